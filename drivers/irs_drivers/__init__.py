@@ -1,0 +1,1 @@
+"""The built-in drivers. They register through entry points, like any plugin."""

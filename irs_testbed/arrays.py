@@ -1,0 +1,24 @@
+"""Names for the array types that cross module boundaries, and decibel conversions."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Ints = NDArray[np.integer]
+Floats = NDArray[np.floating]
+Complexes = NDArray[np.complexfloating]
+Bools = NDArray[np.bool_]
+
+_SMALLEST_MW = 1e-300  # keeps a perfect null finite
+
+
+def to_mw(power_dbm: ArrayLike) -> Floats:
+    return 10.0 ** (np.asarray(power_dbm, dtype=float) / 10)
+
+
+def to_dbm(power_mw: ArrayLike) -> Floats:
+    return 10 * np.log10(np.maximum(power_mw, _SMALLEST_MW))
+
+
+def mean_dbm(power_dbm: ArrayLike) -> Floats:
+    """Average along the first axis in milliwatts: a mean of decibels reads noise low."""
+    return to_dbm(to_mw(power_dbm).mean(axis=0))

@@ -1,0 +1,38 @@
+"""Expected failures. Each message names the cause and the next step, and needs no traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class IrsError(Exception):
+    """Base of every expected failure."""
+
+
+class InputError(IrsError, ValueError):
+    """An argument, profile or file cannot be used as given."""
+
+
+class DeviceError(IrsError):
+    """A device is absent, silent, or gave an answer that cannot be trusted."""
+
+
+class StoreError(IrsError):
+    """A run cannot be read or written."""
+
+
+class BusyError(IrsError):
+    """Another process holds a port, an instrument or a run."""
+
+
+def unknown_name(what: str, name: object, allowed: Iterable[str]) -> str:
+    """Word the refusal of a name, with the nearest allowed one if any is near."""
+    choices = sorted(allowed)
+    nearest = get_close_matches(str(name), choices, n=1)
+    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    return f"unknown {what} {excerpt(name)}.{hint} Allowed: {', '.join(choices)}."
+
+
+def excerpt(value: object, length: int = 80) -> str:
+    """Quote foreign text for a message: short, and with control characters escaped."""
+    quoted = repr(value)
+    return quoted if len(quoted) <= length else quoted[: length - 3] + "..."

@@ -1,0 +1,11 @@
+"""Sizes past which input is refused at once. docs/files-and-limits.md lists them."""
+
+MAX_BITS = 8
+MAX_ELEMENTS = 16_384
+MAX_RECEIVERS = 64
+MAX_READINGS = 1_000_000
+MAX_REPLY_BYTES = 4_000_000
+MAX_YAML_BYTES = 1_000_000
+MAX_YAML_DEPTH = 16
+MAX_YAML_ALIASES = 200
+MAX_YAML_VALUES = 200_000

@@ -1,0 +1,1 @@
+"""Simulated channels and in-process devices. Nothing that estimates or decides imports this."""

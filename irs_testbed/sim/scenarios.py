@@ -1,0 +1,106 @@
+"""Channel models. Each draws the (K, N+1) channel, in sqrt-milliwatts, for any surface."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from irs_testbed.arrays import Complexes, Floats, to_mw
+from irs_testbed.surface import Surface
+
+_SCATTERED_PATHS = 5
+
+
+@dataclass(frozen=True)
+class Scenario:
+    draw: Callable[[Surface, int, float, np.random.Generator], Complexes]
+    noise_dbm: float | None = None  # added to each of the samples that make one reading
+    samples: int = 1
+    jitter_db: float = 0.0
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> Complexes:
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def _paper(
+    surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator
+) -> Complexes:
+    """Section IV of Sun, Mei, Zhu and Zhang (2023). The surface lies in the y-z plane."""
+    station_m, surface_m = np.array([50.0, -200.0, 20.0]), np.array([-2.0, -1.0, 0.0])
+    transmit_mw = to_mw(30)
+    along_y_z = surface.positions[:, :2] - surface.positions[:, :2].min(axis=0)
+
+    def steering(cosines_y_z: Floats) -> Complexes:
+        return np.exp(-2j * np.pi * along_y_z @ cosines_y_z)
+
+    def hop(antenna_m: Floats, rician_factor: float) -> Complexes:
+        distance_m = np.linalg.norm(antenna_m - surface_m)
+        sight = steering((antenna_m - surface_m)[1:] / distance_m)
+        sight *= np.exp(-2j * np.pi * distance_m / wavelength_m)
+        theta, phi = rng.uniform(0, np.pi, (2, _SCATTERED_PATHS))
+        paths = steering(np.array([np.sin(theta) * np.sin(phi), np.cos(theta)]))
+        scatter = paths @ complex_normal(rng, _SCATTERED_PATHS) / np.sqrt(_SCATTERED_PATHS)
+        mixed = (np.sqrt(rician_factor) * sight + scatter) / np.sqrt(1 + rician_factor)
+        return 10 ** (-(30 + 20 * np.log10(distance_m)) / 20) * mixed
+
+    incoming = hop(station_m, rician_factor=10)
+    channel = np.empty((receivers, surface.n_elements + 1), complex)
+    for row in channel:
+        user_m = np.append(rng.uniform(0, 10, 2), 0)
+        direct_loss_db = 33 + 37 * np.log10(np.linalg.norm(user_m - station_m))
+        row[0] = 10 ** (-direct_loss_db / 20) * complex_normal(rng)
+        row[1:] = hop(user_m, rician_factor=1).conj() * incoming
+    return np.sqrt(transmit_mw) * channel
+
+
+def _room(
+    surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator
+) -> Complexes:
+    """An indoor bench: spherical wavefronts, a little scatter, and a dominant direct path."""
+    scattered_share, gain_error, direct_over_element_db, element_dbm = 0.09, 0.15, 44, -105
+    elements_m = (surface.positions - surface.positions.mean(axis=0)) * wavelength_m
+
+    def wave(azimuth_limit: float, height_limit_m: float) -> Complexes:
+        range_m, azimuth = rng.uniform(2, 5), rng.uniform(-azimuth_limit, azimuth_limit)
+        height_m = rng.uniform(-height_limit_m, height_limit_m)
+        origin_m = np.array([range_m * np.sin(azimuth), height_m, range_m * np.cos(azimuth)])
+        distance_m = np.linalg.norm(elements_m - origin_m, axis=1)
+        return distance_m.mean() / distance_m * np.exp(-2j * np.pi * distance_m / wavelength_m)
+
+    def hop() -> Complexes:
+        sight = wave(1.0, 0.3)
+        # Scatterers stand anywhere in front of the board, from floor to ceiling.
+        paths = np.column_stack([wave(np.pi / 2, 1.5) for _ in range(_SCATTERED_PATHS)])
+        scatter = paths @ complex_normal(rng, _SCATTERED_PATHS) / np.sqrt(_SCATTERED_PATHS)
+        return np.sqrt(1 - scattered_share) * sight + np.sqrt(scattered_share) * scatter
+
+    incoming = hop() * (1 + gain_error * complex_normal(rng, surface.n_elements))
+    channel = np.empty((receivers, surface.n_elements + 1), complex)
+    for row in channel:
+        row[0] = 10 ** (direct_over_element_db / 20) * np.exp(2j * np.pi * rng.random())
+        row[1:] = incoming * hop()
+    return np.sqrt(to_mw(element_dbm)) * channel
+
+
+def _rayleigh(
+    surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator
+) -> Complexes:
+    """No structure at all: every element, and the direct path, fades on its own."""
+    return np.sqrt(to_mw(-90)) * complex_normal(rng, receivers, surface.n_elements + 1)
+
+
+def _rayleigh_hops(
+    surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator
+) -> Complexes:
+    """Two independent Rayleigh hops an element, and no direct path."""
+    channel = _rayleigh(surface, receivers, wavelength_m, rng)
+    return channel * np.append(0, complex_normal(rng, surface.n_elements))
+
+
+SCENARIOS = {
+    "paper": Scenario(_paper, noise_dbm=-90, samples=10),
+    "room": Scenario(_room, jitter_db=0.05),
+    "rayleigh": Scenario(_rayleigh),
+    "rayleigh-hops": Scenario(_rayleigh_hops),
+}

@@ -1,0 +1,143 @@
+"""One draw of a scenario with its impairments: the truth behind simulated readings."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from irs_testbed.arrays import Complexes, Floats, Ints, to_dbm, to_mw
+from irs_testbed.errors import InputError, unknown_name
+from irs_testbed.objective import Objective, as_objective
+from irs_testbed.sim.scenarios import SCENARIOS, complex_normal
+from irs_testbed.surface import HELD, Surface
+from irs_testbed.units import wavelength_m
+
+# Streams of one seed, apart from those that strategies draw from the same seed.
+_CHANNEL, _MOVED_CHANNEL, _STUCK, _NOISE = range(9001, 9005)
+
+
+class Simulation:
+    """A seeded channel whose `measure` stands in for a bench. docs/simulation.md has the models.
+
+    A reading's noise depends on the seed and on its number alone, so a resumed run sees what an
+    uninterrupted one would have seen.
+    """
+
+    def __init__(
+        self,
+        surface: Surface,
+        scenario: str = "room",
+        receivers: int = 1,
+        seed: int = 0,
+        *,
+        frequency_hz: float = 5.53e9,
+        states: ArrayLike | None = None,
+        jitter_db: float | None = None,
+        quantization_db: float = 0.0,
+        drift_db: float = 0.0,
+        coupling: float = 0.0,
+        stuck_fraction: float = 0.0,
+        channel_change_at: int | None = None,
+    ) -> None:
+        if scenario not in SCENARIOS:
+            raise InputError(unknown_name("scenario", scenario, SCENARIOS))
+        model = SCENARIOS[scenario]
+        self.surface = surface
+        self.noise_dbm = model.noise_dbm
+        self.states = surface.states if states is None else np.asarray(states, complex)
+        if self.states.shape != surface.states.shape:
+            raise InputError(f"the simulated surface needs {surface.n_states} states.")
+        self._seed, self._samples = seed, model.samples
+        self._jitter_db = model.jitter_db if jitter_db is None else jitter_db
+        self._quantization_db, self._drift_db = quantization_db, drift_db
+        self._change_at = np.inf if channel_change_at is None else channel_change_at
+        self._channels = [
+            model.draw(surface, receivers, wavelength_m(frequency_hz), self._rng(stream))
+            for stream in (_CHANNEL, _MOVED_CHANNEL)[: 1 if channel_change_at is None else 2]
+        ]
+        self._coupling = coupling * _neighbours(surface) if coupling else None
+        rng, count = self._rng(_STUCK), round(stuck_fraction * surface.n_elements)
+        self.stuck_elements = np.sort(rng.choice(surface.n_elements, count, replace=False))
+        self._stuck_states = rng.integers(surface.n_states, size=count)
+        self._readings_taken = [0] * receivers
+
+    @property
+    def channel(self) -> Complexes:
+        """The true (K, N+1) channel now."""
+        return self._channel_at(min(self._readings_taken))
+
+    def measure(self, pattern: ArrayLike) -> Floats:
+        """One reading, in dBm, from each receiver."""
+        checked = self.surface.check_patterns(pattern)
+        return np.array([self.read_dbm(checked, k) for k in range(len(self._readings_taken))])
+
+    def read_dbm(self, pattern: Ints, receiver: int) -> float:
+        number = self._readings_taken[receiver]
+        self._readings_taken[receiver] += 1
+        rng = self._rng(_NOISE, receiver, number)
+        field = self._field(self._channel_at(number)[[receiver]], pattern)
+        if self.noise_dbm is not None:
+            field = field + np.sqrt(to_mw(self.noise_dbm)) * complex_normal(rng, self._samples)
+        power_dbm = to_dbm(np.mean(np.abs(field) ** 2)) + self._drift_db * number / 1000
+        power_dbm += self._jitter_db * rng.standard_normal()
+        if self._quantization_db:
+            power_dbm = np.round(power_dbm / self._quantization_db) * self._quantization_db
+        return float(power_dbm)
+
+    def seek(self, readings_taken: int) -> None:
+        """Carry on as if so many readings had been taken."""
+        self._readings_taken = [readings_taken] * len(self._readings_taken)
+
+    def true_dbm(self, patterns: ArrayLike) -> Floats:
+        """The signal's power, free of noise and drift: (..., N) patterns to (..., K)."""
+        return to_dbm(np.abs(self._field(self.channel, self.surface.check_patterns(patterns))) ** 2)
+
+    def perfect(self, objective: Objective | str = "max-min") -> Ints:
+        """The pattern that the default optimiser finds when it is given the truth."""
+        from irs_testbed.optimization import optimize
+
+        goal, surface = as_objective(objective), self.surface
+        channel = self.channel.copy()
+        channel[:, 0] += channel[:, 1 + self.stuck_elements] @ self.states[self._stuck_states]
+        channel[:, 1 + self.stuck_elements] = 0
+        truth = Surface.of_panels(surface.panels, surface.bits, self.states)
+        truth = truth.regrouped(surface.groups, surface.held_states)
+        pattern = optimize(truth, channel, objective=goal).pattern
+        return pattern if self._coupling is None else self._climb(pattern, goal)
+
+    def _climb(self, pattern: Ints, objective: Objective) -> Ints:
+        """Coupling is outside the optimiser's model, so finish on the true response."""
+        surface = self.surface
+        every_state = np.arange(surface.n_states)[:, None]
+        improved = True
+        while improved:
+            improved = False
+            for group in np.unique(surface.groups[surface.groups != HELD]):
+                members = surface.groups == group
+                trials = np.where(members, every_state, pattern)
+                scores_db = objective.score_db(self.true_dbm(trials))
+                if scores_db.max() > scores_db[pattern[members][0]] + 1e-9:
+                    pattern, improved = trials[scores_db.argmax()], True
+        return pattern
+
+    def _field(self, channel: Complexes, patterns: Ints) -> Complexes:
+        reflection = self.states[patterns]
+        reflection[..., self.stuck_elements] = self.states[self._stuck_states]
+        if self._coupling is not None:
+            reflection = reflection * (1 + (self._coupling @ reflection.T).T)
+        return channel[:, 0] + reflection @ channel[:, 1:].T
+
+    def _channel_at(self, reading_number: int) -> Complexes:
+        return self._channels[-1 if reading_number >= self._change_at else 0]
+
+    def _rng(self, *stream: int) -> np.random.Generator:
+        return np.random.default_rng([self._seed, *stream])
+
+
+def _neighbours(surface: Surface) -> sparse.csr_array:
+    """Each element's four neighbours on its board, scaled so that their random sum has size 1."""
+    grids = surface.split(np.arange(surface.n_elements))
+    pairs = [(g[:, 1:], g[:, :-1]) for g in grids] + [(g[1:], g[:-1]) for g in grids]
+    one, other = (np.concatenate([pair[side].ravel() for pair in pairs]) for side in (0, 1))
+    element, neighbour = np.append(one, other), np.append(other, one)
+    weights = 1 / np.sqrt(np.bincount(element)[element])
+    return sparse.csr_array((weights, (element, neighbour)), shape=(surface.n_elements,) * 2)
