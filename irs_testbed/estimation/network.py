@@ -1,0 +1,57 @@
+"""The paper's single-layer network: the power is |v·w|², and the weights w are the channel."""
+
+import numpy as np
+
+from irs_testbed.arrays import Complexes, Floats, Ints
+
+# The paper gives none of these. docs/methods.md says how they were chosen.
+_VALIDATION_SHARE = 0.15
+_EPOCHS = 300
+_BATCH = 16
+_STEP = 2.0
+_START_POWER = 0.01
+
+
+def fit_network(
+    design: Complexes, power_mw: Floats, rng: np.random.Generator
+) -> tuple[Complexes, Ints]:
+    """Train one network a receiver by stochastic gradient descent on the squared error in power.
+
+    `design` is (M, G+1) with a leading column of ones, and `power_mw` is (M, K). Returns the
+    (K, G+1) weights of the epoch that did best on the validation rows, and those rows.
+    """
+    split = len(design) - max(1, round(_VALIDATION_SHARE * len(design)))
+    # Standard inputs and outputs let one step size suit every table of states and power scale.
+    centre = np.append(0, design[:, 1:].mean(axis=0))
+    spread = (np.sqrt(np.mean(np.abs(design - centre)[:, 1:] ** 2))) or 1.0
+    scale = np.append(1, np.full(design.shape[1] - 1, 1 / spread))
+    unit_mw = power_mw.mean(axis=0)
+    inputs = ((design - centre) * scale).astype(np.complex64)
+    targets = (power_mw / unit_mw).astype(np.float32)
+
+    history = _descend(inputs[:split], targets[:split], rng)
+    errors = np.abs(inputs[split:] @ history) ** 2 - targets[split:]
+    best_epochs = np.nan_to_num((errors**2).sum(axis=1), nan=np.inf).argmin(axis=0)
+    channel = history[best_epochs, :, np.arange(len(unit_mw))] * scale
+    channel[:, 0] -= channel @ centre
+    return channel * np.sqrt(unit_mw)[:, None], np.arange(split, len(design))
+
+
+def _descend(inputs: Complexes, targets: Floats, rng: np.random.Generator) -> Complexes:
+    """(epochs, G+1, K): the weights after each pass over the training rows."""
+    rows, width = inputs.shape
+    noise = rng.standard_normal((2, width, targets.shape[1]))
+    weights = (np.sqrt(_START_POWER / width / 2) * (noise[0] + 1j * noise[1])).astype(np.complex64)
+    history = np.empty((_EPOCHS, *weights.shape), np.complex64)
+    step = np.float32(_STEP / width / _BATCH)
+    for epoch in range(_EPOCHS):
+        order = rng.permutation(rows)
+        shuffled, wanted = inputs[order], targets[order]
+        backward = shuffled.conj() * step
+        for first in range(0, rows, _BATCH):
+            batch = slice(first, first + _BATCH)
+            field = shuffled[batch] @ weights
+            error = (np.abs(field) ** 2 - wanted[batch]).clip(-4, 4)
+            weights -= backward[batch].T @ (error * field)
+        history[epoch] = weights
+    return history

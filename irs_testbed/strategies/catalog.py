@@ -1,0 +1,43 @@
+"""The strategies by name."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from irs_testbed.errors import InputError, unknown_name
+from irs_testbed.strategies.base import Strategy, Task
+from irs_testbed.strategies.codebook import Codebook
+from irs_testbed.strategies.greedy import Greedy
+from irs_testbed.strategies.random_patterns import BestSample, ConditionalMean, FitAndOptimize
+
+
+def _adaptive(task: Task) -> Strategy:
+    from irs_testbed.strategies.adaptive import Adaptive
+
+    return Adaptive(task)
+
+
+def _network_then(optimizer: str) -> Callable[[Task], Strategy]:
+    return lambda task: FitAndOptimize(replace(task, estimator="nn", optimizer=optimizer))
+
+
+_MAKERS: dict[str, Callable[[Task], Strategy]] = {
+    "adaptive": _adaptive,
+    "random": FitAndOptimize,
+    "greedy": Greedy,
+    "codebook": Codebook,
+    "nn-ge": _network_then("exact"),
+    "nn-sdr": _network_then("sdr"),
+    "nn-sr": _network_then("refine"),
+    "rms": BestSample,
+    "csm": ConditionalMean,
+}
+STRATEGIES = tuple(_MAKERS)
+
+
+def make_strategy(name: str, task: Task) -> Strategy:
+    """Make a strategy, or refuse a task that it could not finish."""
+    if name not in _MAKERS:
+        raise InputError(unknown_name("strategy", name, STRATEGIES))
+    if task.measurements < 1:
+        raise InputError(f"measurements must be at least 1, not {task.measurements}.")
+    return _MAKERS[name](task)

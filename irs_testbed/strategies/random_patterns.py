@@ -1,0 +1,79 @@
+"""Strategies that measure seeded random patterns, and differ only in what they make of them."""
+
+import numpy as np
+
+from irs_testbed import estimation
+from irs_testbed.arrays import Floats, Ints, to_mw
+from irs_testbed.errors import InputError, unknown_name
+from irs_testbed.optimization import check_optimizer, optimize
+from irs_testbed.strategies.base import Conclusion, Strategy, Task
+
+
+class RandomPatterns(Strategy):
+    """A seed fixes the patterns, and a smaller budget measures the first of the same ones."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self._rng = np.random.default_rng(task.seed)
+        self._asked = 0
+
+    def ask(self) -> Ints | None:
+        if self._asked == self.planned:
+            return None
+        self._asked += 1
+        return self.task.surface.random_patterns(1, self._rng)[0]
+
+
+class BestSample(RandomPatterns):
+    """Random-max sampling (RMS): the pattern that measured best."""
+
+    def conclude(self, patterns: Ints, power_dbm: Floats) -> Conclusion:
+        return Conclusion(patterns[self.task.objective.score_db(power_dbm).argmax()])
+
+
+class ConditionalMean(RandomPatterns):
+    """Conditional sample mean (CSM): for each group, the state with the best mean reading."""
+
+    def conclude(self, patterns: Ints, power_dbm: Floats) -> Conclusion:
+        surface, objective = self.task.surface, self.task.objective
+        score_db = objective.score_db(power_dbm)
+        # A null averages the leak itself: one deep fade would swamp a mean of its inverse.
+        merit = -to_mw(-score_db) if objective.kind == "null" else to_mw(score_db)
+        choices = surface.contract(patterns)
+        means = np.full((surface.n_states, surface.n_groups), -np.inf)
+        for state, row in enumerate(means):
+            used = choices == state
+            np.divide(merit @ used, used.sum(axis=0), out=row, where=used.any(axis=0))
+        return Conclusion(surface.expand(means.argmax(axis=0)))
+
+
+class FitAndOptimize(RandomPatterns):
+    """Estimate the channel with the task's estimator, then apply the task's optimiser."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        if task.estimator not in estimation.ESTIMATORS:
+            raise InputError(unknown_name("estimator", task.estimator, estimation.ESTIMATORS))
+        check_optimizer(task.surface, task.objective, task.optimizer)
+
+    def tell(self, pattern: Ints, power_dbm: Floats) -> None:
+        # The first reading is the first sight of how many receivers there are.
+        task = self.task
+        check_optimizer(task.surface, task.objective, task.optimizer, receivers=len(power_dbm))
+
+    def conclude(self, patterns: Ints, power_dbm: Floats) -> Conclusion:
+        task = self.task
+        fit = estimation.estimate(task.surface, patterns, power_dbm, task.estimator, seed=task.seed)
+        return self.conclude_from(fit, patterns, power_dbm)
+
+    def conclude_from(self, fit: "estimation.Fit", patterns: Ints, power_dbm: Floats) -> Conclusion:
+        """The second half of `conclude`, for schemes that share one fit."""
+        task = self.task
+        # The paper starts successive refinement from RMS's pick, and its other optimisers afresh.
+        best_sample = patterns[task.objective.score_db(power_dbm).argmax()]
+        start = best_sample if task.optimizer == "refine" else None
+        pattern = optimize(
+            fit.surface, fit.channel, task.objective, task.optimizer, seed=task.seed, start=start
+        ).pattern
+        predicted_dbm = fit.predict(pattern[None])[0]
+        return Conclusion(pattern, predicted_dbm, fit.holdout_rmse_db, fit, tuple(fit.warnings))
