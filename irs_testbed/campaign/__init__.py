@@ -1,0 +1,1 @@
+"""The one engine that touches devices, and what stands around it."""
