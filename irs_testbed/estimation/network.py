@@ -6,10 +6,11 @@ from irs_testbed.arrays import Complexes, Floats, Ints
 
 # The paper gives none of these. docs/methods.md says how they were chosen.
 _VALIDATION_SHARE = 0.15
-_EPOCHS = 300
-_BATCH = 16
-_STEP = 2.0
-_START_POWER = 0.01
+_EPOCHS = 150
+_BATCH = 32
+_STEP = 10.0  # over the number of weights
+_MAX_ERROR = 2.0  # in mean powers; unclipped, a step this large can diverge
+_START_SIZE = 0.01
 
 
 def fit_network(
@@ -23,7 +24,7 @@ def fit_network(
     split = len(design) - max(1, round(_VALIDATION_SHARE * len(design)))
     # Standard inputs and outputs let one step size suit every table of states and power scale.
     centre = np.append(0, design[:, 1:].mean(axis=0))
-    spread = (np.sqrt(np.mean(np.abs(design - centre)[:, 1:] ** 2))) or 1.0
+    spread = np.sqrt(np.mean(np.abs(design - centre)[:, 1:] ** 2)) or 1.0
     scale = np.append(1, np.full(design.shape[1] - 1, 1 / spread))
     unit_mw = power_mw.mean(axis=0)
     inputs = ((design - centre) * scale).astype(np.complex64)
@@ -40,8 +41,11 @@ def fit_network(
 def _descend(inputs: Complexes, targets: Floats, rng: np.random.Generator) -> Complexes:
     """(epochs, G+1, K): the weights after each pass over the training rows."""
     rows, width = inputs.shape
-    noise = rng.standard_normal((2, width, targets.shape[1]))
-    weights = (np.sqrt(_START_POWER / width / 2) * (noise[0] + 1j * noise[1])).astype(np.complex64)
+    noise = rng.standard_normal((2, width, targets.shape[1])) / np.sqrt(2 * width)
+    weights = (_START_SIZE * (noise[0] + 1j * noise[1])).astype(np.complex64)
+    # Power that hardly varies means a strong direct path. Unless it starts with that role, some
+    # element takes it, which fits almost as well and ruins the pattern.
+    weights[0] += np.maximum(1 - targets.var(axis=0), 0.1)
     history = np.empty((_EPOCHS, *weights.shape), np.complex64)
     step = np.float32(_STEP / width / _BATCH)
     for epoch in range(_EPOCHS):
@@ -51,7 +55,7 @@ def _descend(inputs: Complexes, targets: Floats, rng: np.random.Generator) -> Co
         for first in range(0, rows, _BATCH):
             batch = slice(first, first + _BATCH)
             field = shuffled[batch] @ weights
-            error = (np.abs(field) ** 2 - wanted[batch]).clip(-4, 4)
+            error = (np.abs(field) ** 2 - wanted[batch]).clip(-_MAX_ERROR, _MAX_ERROR)
             weights -= backward[batch].T @ (error * field)
         history[epoch] = weights
     return history

@@ -25,7 +25,7 @@ class Effort:
 
 
 THOROUGH = Effort(16, starts=64, steering_steps=25, finalists=12, tabu_steps=60, null_rounds=12)
-QUICK = Effort(10, starts=12, steering_steps=12, finalists=3, tabu_steps=12, null_rounds=0)
+QUICK = Effort(10, starts=16, steering_steps=16, finalists=2, tabu_steps=8, null_rounds=0)
 
 
 def search(problem: Problem, effort: Effort, rng: np.random.Generator, start: Ints | None) -> Ints:
