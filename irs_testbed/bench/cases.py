@@ -1,0 +1,60 @@
+"""The simulated set-ups that the benchmark draws channels from."""
+
+from dataclasses import dataclass, field, replace
+
+from irs_testbed.sim.simulation import Simulation
+from irs_testbed.surface import Surface
+
+FIRST_SEED = 1_000_000  # defaults are tuned on seeds below 100,000, so these draws are unseen
+
+
+@dataclass(frozen=True)
+class Case:
+    """Every field but the title is a setting: results are reused only if all of them match."""
+
+    title: str = field(compare=False, repr=False)
+    scenario: str
+    rows: int
+    columns: int
+    bits: int
+    receivers: int = 1
+    spacing: tuple[float, float] = (0.5, 0.5)
+    states: tuple[complex, ...] | None = None
+    jitter_db: float | None = None
+    quantization_db: float = 0.0
+    coupling: float = 0.0
+
+    def simulation(self, draw: int) -> Simulation:
+        return Simulation(
+            Surface(self.rows, self.columns, self.bits, self.spacing, self.states),
+            self.scenario,
+            self.receivers,
+            FIRST_SEED + draw,
+            jitter_db=self.jitter_db,
+            quantization_db=self.quantization_db,
+            coupling=self.coupling,
+        )
+
+
+def paper(receivers: int, bits: int, side: int = 8) -> Case:
+    title = f"Paper, N={side**2:,}, K={receivers}, {bits} bit{'s' * (bits > 1)}"
+    return Case(title, "paper", side, side, bits, receivers)
+
+
+def whole_db(case: Case) -> Case:
+    return replace(case, title=f"{case.title}, readings in whole dB", quantization_db=1.0)
+
+
+ROOM = Case("Room, N=256, 1 bit", "room", 16, 16, 1, spacing=(0.369, 0.240))
+JITTERY_ROOM = replace(ROOM, title="Room, 0.2 dB jitter", jitter_db=0.2)
+COUPLED_ROOM = replace(ROOM, title="Room, 10% neighbour coupling", coupling=0.1)
+RAYLEIGH = Case("Independent Rayleigh elements, N=64, 2 bits", "rayleigh", 8, 8, 2)
+RAYLEIGH_HOPS = Case("Rayleigh hops, no direct path, N=100, 1 bit", "rayleigh-hops", 10, 10, 1)
+SMALL_NON_IDEAL = Case(
+    "Rayleigh, N=8, 4 non-ideal states",
+    "rayleigh",
+    rows=2,
+    columns=4,
+    bits=2,
+    states=(0.9, 0.2 + 0.5j, -0.6 + 0.3j, 0.1 - 0.2j),
+)

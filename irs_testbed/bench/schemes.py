@@ -1,0 +1,173 @@
+"""Run schemes on one draw, through the same strategies and engine as a real campaign."""
+
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from importlib import import_module
+from time import process_time
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from irs_testbed.arrays import Floats, Ints
+from irs_testbed.bench.cases import FIRST_SEED, Case
+from irs_testbed.campaign.tuning import tune
+from irs_testbed.estimation import Fit, estimate
+from irs_testbed.objective import Objective
+from irs_testbed.optimization import optimize
+from irs_testbed.strategies import make_strategy
+from irs_testbed.strategies.base import Task
+from irs_testbed.strategies.random_patterns import FitAndOptimize
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A strategy with its options, or, with no strategy, an optimiser that is given the truth."""
+
+    label: str = field(compare=False, repr=False)
+    strategy: str | None = None
+    # A smaller budget of this strategy measures the first of the same patterns, so one long run
+    # serves every budget. None runs each budget on its own.
+    shares_run_of: str | None = None
+    tolerance_db: float | None = None
+    optimizer: str = "auto"
+    traces_memory: bool = False
+
+
+SCHEMES = {
+    "adaptive": Scheme("Adaptive (ours)", "adaptive"),
+    "adaptive-stop": Scheme("Adaptive, stopping at 0.5 dB", "adaptive", tolerance_db=0.5),
+    "random": Scheme("Random patterns, our fit", "random", "rms"),
+    "random-memory": Scheme("Random patterns, memory traced", "random", "rms", traces_memory=True),
+    "nn-ge": Scheme("NN-GE (the paper)", "nn-ge", "rms"),
+    "nn-sdr": Scheme("NN-SDR (the paper)", "nn-sdr", "rms"),
+    "nn-sr": Scheme("NN-SR (the paper)", "nn-sr", "rms"),
+    "greedy": Scheme("Greedy", "greedy", "greedy"),
+    "codebook": Scheme("Steering beams", "codebook", "codebook"),
+    "csm": Scheme("CSM", "csm", "rms"),
+    "rms": Scheme("RMS", "rms", "rms"),
+    "true-auto": Scheme("Our optimiser"),
+    "true-sdr": Scheme("SDR with refinement", optimizer="sdr"),
+    "true-brute-force": Scheme("Brute force", optimizer="brute-force"),
+}
+
+
+class Outcome(NamedTuple):
+    gap_db: float  # short of perfect knowledge, in true power
+    perfect_db: float
+    readings: int
+    cpu_s: float  # to fit and optimise if the run is shared, or else for all thinking
+    peak_mb: float = 0.0
+
+
+class Job(NamedTuple):
+    case: Case
+    draw: int
+    budgets: dict[str, list[int]]  # by scheme
+
+
+def run_job(job: Job) -> list[tuple[str, int, Outcome]]:
+    # One thread keeps the rounding the same everywhere. Only loaded libraries can be limited.
+    import_module("cvxpy" if any("sdr" in name for name in job.budgets) else "scipy.linalg")
+    threadpool_limits(1)
+    draw = _Draw(job)
+    return [
+        (name, budget, draw.outcome(SCHEMES[name], budget))
+        for name, budgets in job.budgets.items()
+        for budget in budgets
+    ]
+
+
+def _timed(work: Callable[[], T]) -> tuple[T, float]:
+    began_s = process_time()
+    return work(), process_time() - began_s
+
+
+class _Draw:
+    """One channel, with the runs and fits that its schemes share."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._seed = job, FIRST_SEED + job.draw
+        self._truth = job.case.simulation(job.draw)
+        self._surface = self._truth.surface
+        self._perfect_db = float(self._true_db(self._truth.perfect()))
+        self._runs: dict[str, tuple[Ints, Floats]] = {}
+        self._networks: dict[int, tuple[Fit, float]] = {}
+
+    def outcome(self, scheme: Scheme, budget: int) -> Outcome:
+        peak_mb = 0.0
+        if scheme.strategy is None:
+            pattern, cpu_s = _timed(partial(self._optimize_truth, scheme.optimizer))
+            readings = 0
+        elif scheme.shares_run_of is None:
+            tuned, cpu_s = self._tune(scheme.strategy, budget, scheme.tolerance_db)
+            pattern, readings = tuned.pattern, tuned.measurements
+        else:
+            patterns, power_dbm = (rows[:budget] for rows in self._run(scheme.shares_run_of))
+            readings = len(patterns)
+            if scheme.traces_memory:
+                tracemalloc.start()
+            pattern, cpu_s = self._conclude(scheme.strategy, budget, patterns, power_dbm)
+            if scheme.traces_memory:
+                peak_mb = (tracemalloc.get_traced_memory()[1] + patterns.nbytes) / 1e6
+                tracemalloc.stop()
+        gap_db = self._perfect_db - float(self._true_db(pattern))
+        return Outcome(gap_db, self._perfect_db, readings, cpu_s, peak_mb)
+
+    def _true_db(self, patterns: Ints) -> Floats:
+        return Objective().score_db(self._truth.true_dbm(patterns))
+
+    def _optimize_truth(self, optimizer: str) -> Ints:
+        surface = self._surface
+        if optimizer != "brute-force":
+            return optimize(surface, self._truth.channel, method=optimizer).pattern
+        every = np.indices([surface.n_states] * surface.n_elements)
+        patterns = every.reshape(surface.n_elements, -1).T
+        return patterns[self._true_db(patterns).argmax()]
+
+    def _tune(self, strategy: str, budget: int, tolerance_db: float | None) -> tuple[Any, float]:
+        """A campaign on a fresh copy of the draw, and its CPU time without the simulator's."""
+        simulation, simulating_s = self._job.case.simulation(self._job.draw), 0.0
+
+        def measure(pattern: Ints) -> Floats:
+            nonlocal simulating_s
+            power_dbm, cpu_s = _timed(partial(simulation.measure, pattern))
+            simulating_s += cpu_s
+            return power_dbm
+
+        options: dict[str, Any] = {"checks": False, "seed": self._seed}
+        tuned, cpu_s = _timed(
+            lambda: tune(
+                self._surface, measure, budget, strategy, tolerance_db=tolerance_db, **options
+            )
+        )
+        return tuned, cpu_s - simulating_s
+
+    def _run(self, strategy: str) -> tuple[Ints, Floats]:
+        if strategy not in self._runs:
+            longest = max(
+                max(budgets)
+                for name, budgets in self._job.budgets.items()
+                if SCHEMES[name].shares_run_of == strategy
+            )
+            tuned, _ = self._tune(strategy, longest, None)
+            self._runs[strategy] = tuned.patterns, tuned.power_dbm
+        return self._runs[strategy]
+
+    def _conclude(
+        self, name: str, budget: int, patterns: Ints, power_dbm: Floats
+    ) -> tuple[Ints, float]:
+        strategy = make_strategy(name, Task(self._surface, budget, seed=self._seed))
+        if not (isinstance(strategy, FitAndOptimize) and strategy.task.estimator == "nn"):
+            return _timed(lambda: strategy.conclude(patterns, power_dbm).pattern)
+        if budget not in self._networks:
+            self._networks[budget] = _timed(
+                partial(estimate, self._surface, patterns, power_dbm, "nn", seed=self._seed)
+            )
+        fit, fitting_s = self._networks[budget]
+        conclusion, cpu_s = _timed(partial(strategy.conclude_from, fit, patterns, power_dbm))
+        return conclusion.pattern, fitting_s + cpu_s

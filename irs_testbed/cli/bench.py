@@ -1,0 +1,122 @@
+"""`irs-testbed bench`: compare the schemes in simulation."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from irs_testbed.errors import InputError, IrsError, StoreError
+
+if TYPE_CHECKING:
+    from irs_testbed.bench.results import Results
+    from irs_testbed.bench.schemes import Job
+    from irs_testbed.bench.suites import Suite
+
+_SUITES = "paper, room, headline, estimator, adaptive, optimizer, speed or all."
+
+
+def bench(
+    suites: Annotated[
+        list[str] | None, typer.Argument(help=_SUITES, show_default="paper room")
+    ] = None,
+    out: Annotated[Path, typer.Option(help="Folder for results, tables and figures.")] = Path(
+        "bench-results"
+    ),
+    quick: Annotated[bool, typer.Option("--quick", help="Three draws, and no slow rows.")] = False,
+    draws: Annotated[
+        int | None,
+        typer.Option(min=1, max=100_000, help="Draws a row.", show_default="1,000 for paper"),
+    ] = None,
+    scheme: Annotated[
+        list[str] | None,
+        typer.Option(help="Only this scheme, such as adaptive or nn-sr. Repeat for more."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local processes.", show_default="all cores")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+    report_only: Annotated[
+        bool, typer.Option("--report-only", help="Run nothing: report the draws done so far.")
+    ] = False,
+) -> None:
+    """Compare the schemes on the same simulated channels. Run it again to carry on."""
+    from irs_testbed.bench.results import Results
+    from irs_testbed.bench.runner import missing_jobs
+    from irs_testbed.bench.suites import select
+    from irs_testbed.ui.terminal import err
+
+    if workers and scheduler:
+        raise InputError("--workers counts local processes, so it cannot go with --scheduler.")
+    chosen = select(suites or ["paper", "room"], scheme or [], draws, quick)
+    results = Results(out)
+    if results.from_other_code:
+        err.print(
+            f"Note: {out} holds results from other versions of the numerics, and they will be "
+            "reused. To measure this version alone, give a new --out.",
+            markup=False,
+        )
+    all_series = [series for suite in chosen for series in suite.series]
+    jobs = [] if report_only else missing_jobs(all_series, results)
+    failures = _run(jobs, results, workers, scheduler) if jobs else []
+    try:
+        _report(chosen, results, out)
+    except OSError as error:
+        raise StoreError(f"cannot write the report in {out}: {error.strerror}.") from error
+    if failures:
+        raise IrsError(
+            f"{len(failures):,} draw(s) failed, and the tables leave them out. "
+            f"The first: {failures[0]}"
+        )
+
+
+def _run(
+    jobs: "list[Job]", results: "Results", workers: int | None, scheduler: str | None
+) -> list[str]:
+    from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    from irs_testbed.bench.runner import dask_executor, local_executor, run_jobs
+    from irs_testbed.ui.terminal import err
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
+    progress = Progress(*columns, console=err, disable=not err.is_terminal, refresh_per_second=2)
+    failures = []
+    with dask_executor(scheduler) if scheduler else local_executor(workers) as executor:
+        err.print(f"{len(jobs):,} draws to run. Ctrl-C is safe: the same command carries on.")
+        with progress:
+            bar = progress.add_task("Draws", total=len(jobs))
+            for done, failure in enumerate(run_jobs(jobs, executor, results), 1):
+                failures += [failure] if failure else []
+                progress.advance(bar)
+                if progress.disable and done % -(-len(jobs) // 20) == 0:
+                    err.print(f"{done:,} of {len(jobs):,} draws done")
+    return failures
+
+
+def _report(suites: "list[Suite]", results: "Results", folder: Path) -> None:
+    from rich import box
+    from rich.table import Column, Table
+
+    from irs_testbed.bench.figures import draw_suite
+    from irs_testbed.bench.tables import LEGEND, suite_tables, write_csv
+    from irs_testbed.ui.terminal import out
+
+    tables = [table for suite in suites for table in suite_tables(suite, results)]
+    for table in tables:
+        columns = (Column(name, overflow="fold") for name in table.header)
+        shown = Table(*columns, title=table.title, box=box.SIMPLE_HEAD, padding=0)
+        for row in table.rows:
+            shown.add_row(*row)
+        out.print(shown)
+    out.print(LEGEND)
+    unjudged = sum(t.verdict(results) is None for suite in suites for t in suite.targets)
+    if unjudged:
+        out.print(f"{unjudged} target(s) were not run.")
+
+    markdown, summary = folder / "tables.md", folder / "summary.csv"
+    markdown.write_text("\n".join([f"{LEGEND}\n", *(t.markdown() for t in tables)]), "utf-8")
+    write_csv(summary, [series for suite in suites for series in suite.series], results)
+    figures = [draw_suite(suite, results, folder) for suite in suites]
+    for path in filter(None, [markdown, summary, *figures]):
+        out.print(f"Wrote {path}", markup=False, highlight=False, soft_wrap=True)
