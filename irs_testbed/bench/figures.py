@@ -39,7 +39,7 @@ def draw_suite(suite: Suite, results: Results, folder: Path) -> Path | None:
         axes = figure.add_subplot(rows, columns, number)
         _draw_panel(axes, curves, results, as_snr=suite.name == "paper")
 
-    lines = {line.get_label(): line for axes in figure.axes for line in axes.get_lines()}
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines()}
     figure.legend(
         list(lines.values()), list(lines), loc="outside lower center", ncols=3 + 2 * (columns - 1),
         frameon=False,

@@ -77,7 +77,7 @@ class Results:
     def _take(self, line: str) -> None:
         record = json.loads(line)
         for key, budget, *fields in record["rows"]:
-            self._outcomes[key, budget][int(record["draw"])] = Outcome(*map(float, fields))  # type: ignore[arg-type]
+            self._outcomes[key, budget][int(record["draw"])] = Outcome(*fields)
         self._code_digests.add(record["code"])
 
 

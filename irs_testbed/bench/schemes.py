@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
 from time import process_time
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from irs_testbed.arrays import Floats, Ints
 from irs_testbed.bench.cases import FIRST_SEED, Case
+from irs_testbed.campaign.plan import Outcome as Tuned
 from irs_testbed.campaign.tuning import tune
 from irs_testbed.estimation import Fit, estimate
 from irs_testbed.objective import Objective
@@ -95,7 +96,7 @@ class _Draw:
         self._truth = job.case.simulation(job.draw)
         self._surface = self._truth.surface
         self._perfect_db = float(self._true_db(self._truth.perfect()))
-        self._runs: dict[str, tuple[Ints, Floats]] = {}
+        self._runs: dict[str, Tuned] = {}
         self._networks: dict[int, tuple[Fit, float]] = {}
 
     def outcome(self, scheme: Scheme, budget: int) -> Outcome:
@@ -107,7 +108,8 @@ class _Draw:
             tuned, cpu_s = self._tune(scheme.strategy, budget, scheme.tolerance_db)
             pattern, readings = tuned.pattern, tuned.measurements
         else:
-            patterns, power_dbm = (rows[:budget] for rows in self._run(scheme.shares_run_of))
+            run = self._run(scheme.shares_run_of)
+            patterns, power_dbm = run.patterns[:budget], run.power_dbm[:budget]
             readings = len(patterns)
             if scheme.traces_memory:
                 tracemalloc.start()
@@ -129,7 +131,7 @@ class _Draw:
         patterns = every.reshape(surface.n_elements, -1).T
         return patterns[self._true_db(patterns).argmax()]
 
-    def _tune(self, strategy: str, budget: int, tolerance_db: float | None) -> tuple[Any, float]:
+    def _tune(self, strategy: str, budget: int, tolerance_db: float | None) -> tuple[Tuned, float]:
         """A campaign on a fresh copy of the draw, and its CPU time without the simulator's."""
         simulation, simulating_s = self._job.case.simulation(self._job.draw), 0.0
 
@@ -139,23 +141,18 @@ class _Draw:
             simulating_s += cpu_s
             return power_dbm
 
-        options: dict[str, Any] = {"checks": False, "seed": self._seed}
-        tuned, cpu_s = _timed(
-            lambda: tune(
-                self._surface, measure, budget, strategy, tolerance_db=tolerance_db, **options
-            )
-        )
+        campaign = partial(tune, checks=False, seed=self._seed, tolerance_db=tolerance_db)
+        tuned, cpu_s = _timed(partial(campaign, self._surface, measure, budget, strategy))
         return tuned, cpu_s - simulating_s
 
-    def _run(self, strategy: str) -> tuple[Ints, Floats]:
+    def _run(self, strategy: str) -> Tuned:
         if strategy not in self._runs:
             longest = max(
                 max(budgets)
                 for name, budgets in self._job.budgets.items()
                 if SCHEMES[name].shares_run_of == strategy
             )
-            tuned, _ = self._tune(strategy, longest, None)
-            self._runs[strategy] = tuned.patterns, tuned.power_dbm
+            self._runs[strategy], _ = self._tune(strategy, longest, None)
         return self._runs[strategy]
 
     def _conclude(

@@ -12,6 +12,8 @@ from irs_testbed.bench.results import Results, Series
 from irs_testbed.bench.schemes import SCHEMES, Outcome
 from irs_testbed.bench.statistics import margin, mean_and_margin, percentile_95
 
+Judgement = tuple[str, bool | np.bool_]  # what was measured, and whether that meets the target
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -41,7 +43,7 @@ class Target:
 
     goal: str
     series: tuple[Series, ...]
-    judge: Callable[..., tuple[str, bool]]
+    judge: Callable[..., Judgement]
     rivals: tuple[Series, ...] = ()  # shown beside it, not judged
 
     def verdict(self, results: Results) -> Verdict | None:
@@ -54,7 +56,7 @@ class Target:
 
 
 def within(case: Case, scheme: str, budget: int, limit_db: float, draws: int = 200) -> Target:
-    def judge(sample: Sample) -> tuple[str, bool]:
+    def judge(sample: Sample) -> Judgement:
         gaps_db = sample["gap_db"]
         text = f"{mean_and_margin(gaps_db)} ({percentile_95(gaps_db):.2f})"
         return text, gaps_db.mean() <= limit_db
@@ -66,7 +68,7 @@ def within(case: Case, scheme: str, budget: int, limit_db: float, draws: int = 2
 
 
 def never_worse(case: Case, scheme: str, budgets: tuple[int, ...], draws: int) -> Target:
-    def judge(*samples: Sample) -> tuple[str, bool]:
+    def judge(*samples: Sample) -> Judgement:
         gaps_db = [sample["gap_db"] for sample in samples]
         rises_db = [later - earlier for earlier, later in pairwise(gaps_db)]
         # A rise counts only if chance cannot explain it.
@@ -82,7 +84,7 @@ def stops_in_time(case: Case, budget: int, draws: int) -> Target:
     tolerance_db = SCHEMES["adaptive-stop"].tolerance_db
     assert tolerance_db is not None
 
-    def judge(sample: Sample) -> tuple[str, bool]:
+    def judge(sample: Sample) -> Judgement:
         share, readings = np.mean(sample["gap_db"] <= tolerance_db), sample["readings"]
         stopped = f"{np.mean(readings < budget):.0%} stopped before {budget}"
         return f"{share:.1%}, after {readings.mean():.0f} readings ({stopped})", share >= 0.85
@@ -92,7 +94,7 @@ def stops_in_time(case: Case, budget: int, draws: int) -> Target:
 
 
 def thinks_quickly(case: Case, budget: int, limit_ms: float, draws: int) -> Target:
-    def judge(sample: Sample) -> tuple[str, bool]:
+    def judge(sample: Sample) -> Judgement:
         each_ms = 1000 * np.mean(sample["cpu_s"] / sample["readings"])
         return f"{each_ms:.1f} ms", each_ms <= limit_ms
 
@@ -101,7 +103,7 @@ def thinks_quickly(case: Case, budget: int, limit_ms: float, draws: int) -> Targ
 
 
 def beats_sdr(case: Case, draws: int) -> Target:
-    def judge(ours: Sample, sdr: Sample) -> tuple[str, bool]:
+    def judge(ours: Sample, sdr: Sample) -> Judgement:
         lead_db, share = sdr["gap_db"] - ours["gap_db"], ours.cpu_s / sdr.cpu_s
         times = f"{1000 * ours.cpu_s:.0f} ms against {1000 * sdr.cpu_s:.0f} ms ({share:.1%})"
         return f"{mean_and_margin(lead_db)} dB, in {times}", lead_db.mean() >= 0.1 and share <= 0.05
@@ -111,7 +113,7 @@ def beats_sdr(case: Case, draws: int) -> Target:
 
 
 def equals_brute_force(case: Case, draws: int) -> Target:
-    def judge(ours: Sample, brute_force: Sample) -> tuple[str, bool]:
+    def judge(ours: Sample, brute_force: Sample) -> Judgement:
         equal = np.abs(ours["gap_db"] - brute_force["gap_db"]) < 1e-9
         return f"equal in {equal.sum()} of {equal.size}", equal.all()
 
@@ -120,7 +122,7 @@ def equals_brute_force(case: Case, draws: int) -> Target:
 
 
 def fits_as_fast_as_the_network(case: Case, budget: int, draws: int) -> Target:
-    def judge(ours: Sample, network: Sample) -> tuple[str, bool]:
+    def judge(ours: Sample, network: Sample) -> Judgement:
         text = f"{1000 * ours.cpu_s:.0f} ms against {1000 * network.cpu_s:.0f} ms"
         return text, ours.cpu_s <= network.cpu_s
 
@@ -129,7 +131,7 @@ def fits_as_fast_as_the_network(case: Case, budget: int, draws: int) -> Target:
 
 
 def fits_in(case: Case, budget: int, limit_s: float, draws: int) -> Target:
-    def judge(sample: Sample) -> tuple[str, bool]:
+    def judge(sample: Sample) -> Judgement:
         return f"{sample.cpu_s:.2f} s", sample.cpu_s <= limit_s
 
     goal = f"fit and optimise, M={budget:,}: ≤ {limit_s:g} s"
@@ -137,7 +139,7 @@ def fits_in(case: Case, budget: int, limit_s: float, draws: int) -> Target:
 
 
 def fits_in_memory(case: Case, budget: int, limit_s: float, limit_mb: float) -> Target:
-    def judge(sample: Sample) -> tuple[str, bool]:
+    def judge(sample: Sample) -> Judgement:
         peak_mb, gap_db = sample["peak_mb"].max(), sample["gap_db"].mean()
         text = f"{sample.cpu_s:.0f} s, {peak_mb / 1000:.2f} GB ({gap_db:.2f} dB short)"
         return text, sample.cpu_s <= limit_s and peak_mb <= limit_mb
@@ -147,7 +149,7 @@ def fits_in_memory(case: Case, budget: int, limit_s: float, limit_mb: float) -> 
 
 
 def scales_linearly(case: Case, budget: int, draws: int) -> Target:
-    def judge(few: Sample, many: Sample) -> tuple[str, bool]:
+    def judge(few: Sample, many: Sample) -> Judgement:
         time, memory = many.cpu_s / few.cpu_s, many["peak_mb"].max() / few["peak_mb"].max()
         return f"{time:.1f}× the time, {memory:.1f}× the memory", max(time, memory) <= 10
 

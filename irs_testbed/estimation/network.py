@@ -8,9 +8,11 @@ from irs_testbed.arrays import Complexes, Floats, Ints
 _VALIDATION_SHARE = 0.15
 _EPOCHS = 150
 _BATCH = 32
-_STEP = 10.0  # over the number of weights
+_RATE_TIMES_WEIGHTS = 10.0
+_MAX_RATE = 10 / 65  # the paper's size; smaller networks tolerate no more
 _MAX_ERROR = 2.0  # in mean powers; unclipped, a step this large can diverge
 _START_SIZE = 0.01
+_DIVERGED_SIZE = 100.0  # the weights sought have a size near 1
 
 
 def fit_network(
@@ -30,15 +32,22 @@ def fit_network(
     inputs = ((design - centre) * scale).astype(np.complex64)
     targets = (power_mw / unit_mw).astype(np.float32)
 
-    history = _descend(inputs[:split], targets[:split], rng)
+    # Patterns that are much alike, as in a greedy search's log, need a lower rate.
+    for rate in min(_RATE_TIMES_WEIGHTS / design.shape[1], _MAX_RATE) / 4.0 ** np.arange(8):
+        with np.errstate(over="ignore", invalid="ignore"):
+            history = _descend(inputs[:split], targets[:split], rate, rng)
+        if np.abs(history).max() < _DIVERGED_SIZE:
+            break
     errors = np.abs(inputs[split:] @ history) ** 2 - targets[split:]
-    best_epochs = np.nan_to_num((errors**2).sum(axis=1), nan=np.inf).argmin(axis=0)
+    best_epochs = (errors**2).sum(axis=1).argmin(axis=0)
     channel = history[best_epochs, :, np.arange(len(unit_mw))] * scale
     channel[:, 0] -= channel @ centre
     return channel * np.sqrt(unit_mw)[:, None], np.arange(split, len(design))
 
 
-def _descend(inputs: Complexes, targets: Floats, rng: np.random.Generator) -> Complexes:
+def _descend(
+    inputs: Complexes, targets: Floats, rate: float, rng: np.random.Generator
+) -> Complexes:
     """(epochs, G+1, K): the weights after each pass over the training rows."""
     rows, width = inputs.shape
     noise = rng.standard_normal((2, width, targets.shape[1])) / np.sqrt(2 * width)
@@ -47,7 +56,7 @@ def _descend(inputs: Complexes, targets: Floats, rng: np.random.Generator) -> Co
     # element takes it, which fits almost as well and ruins the pattern.
     weights[0] += np.maximum(1 - targets.var(axis=0), 0.1)
     history = np.empty((_EPOCHS, *weights.shape), np.complex64)
-    step = np.float32(_STEP / width / _BATCH)
+    step = np.float32(rate / _BATCH)
     for epoch in range(_EPOCHS):
         order = rng.permutation(rows)
         shuffled, wanted = inputs[order], targets[order]

@@ -19,7 +19,7 @@ class Greedy(Strategy):
         self._pass_length = 1 + surface.n_groups * (surface.n_states - 1)
         self._best = np.zeros(surface.n_groups, int)
         self._best_db = -np.inf
-        self._pass_start: Ints | None = None
+        self._pass_start = self._best
         self._asked = self._told = 0
 
     def ask(self) -> Ints | None:
@@ -28,11 +28,10 @@ class Greedy(Strategy):
         surface, trial = self.task.surface, self._best.copy()
         position = self._asked % self._pass_length
         if position == 0:
-            if np.array_equal(self._pass_start, trial):  # type: ignore[arg-type]
+            if self._asked and (trial == self._pass_start).all():
                 return None
             self._pass_start = trial
         else:
-            assert self._pass_start is not None
             group, turn = divmod(position - 1, surface.n_states - 1)
             trial[group] = (self._pass_start[group] + turn + 1) % surface.n_states
         self._asked += 1
