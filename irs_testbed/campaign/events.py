@@ -1,10 +1,11 @@
 """What the engine tells the store and the console."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from time import time
 
 from irs_testbed.arrays import Floats, Ints
+from irs_testbed.strategies.base import Forecast, Task
 
 TRAINING = "training"  # the only kind that feeds a fit; the others are checks
 BASELINE = "baseline"
@@ -34,5 +35,18 @@ class ChannelChange:
     message: str
 
 
-Event = Reading | Fault | ChannelChange
+@dataclass(frozen=True)
+class Started:
+    """The devices are open, and the run is about to take its first reading or to carry on."""
+
+    title: str
+    backend: str
+    task: Task
+    planned: int
+    units: dict[str, str]  # by receiver
+    identities: dict[str, str]  # by device
+    earlier: Sequence[Reading]
+
+
+Event = Started | Reading | Forecast | Fault | ChannelChange
 Listener = Callable[[Event], None]

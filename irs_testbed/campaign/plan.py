@@ -11,7 +11,7 @@ import numpy as np
 
 from irs_testbed.arrays import Floats, Ints, mean_dbm
 from irs_testbed.campaign.drift import Check, DriftWatch
-from irs_testbed.campaign.events import BASELINE, REFERENCE, TRAINING, VERIFICATION, Reading
+from irs_testbed.campaign.events import BASELINE, REFERENCE, TRAINING, VERIFICATION, ChannelChange, Listener, Reading
 from irs_testbed.estimation import Fit
 from irs_testbed.strategies.base import Strategy
 
@@ -61,6 +61,7 @@ class Plan:
         self.outcome: Outcome | None = None
         self.watch: DriftWatch | None = None
         self.changes: list[str] = []
+        self.listener: Listener = lambda event: None
         self.training: list[Reading] = []
         self.check_repeats = check_repeats
         self._checks, self._interval = checks, reference_interval
@@ -105,6 +106,7 @@ class Plan:
             self.watch, self._baseline_dbm = DriftWatch(check), mean_dbm(check.power_dbm[0])
         elif change := self.watch.add(check):
             self.changes.append(change)
+            self.listener(ChannelChange(change))
 
     def _fill(self) -> None:
         while len(self.due) < 2 and (step := next(self._steps, None)) is not None:

@@ -1,11 +1,10 @@
-"""Semidefinite relaxation: the paper's problem (P2), and the bound that it gives."""
+"""Semidefinite relaxation, as the paper solves its problem (P2)."""
 
 import warnings
-from dataclasses import dataclass
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Ints, to_dbm
+from irs_testbed.arrays import Complexes, Ints
 from irs_testbed.errors import IrsError
 from irs_testbed.optimization.exact import Hull
 from irs_testbed.optimization.local import refine
@@ -15,64 +14,47 @@ MAX_SDR_GROUPS = 256
 _RANDOMIZATIONS = 1000
 
 
-@dataclass(frozen=True)
-class _Relaxation:
-    covariance: Complexes  # V, of [1, reflections relative to the states' circle]
-    bound_db: float
-
-
 def sdr(problem: Problem, rng: np.random.Generator) -> Ints:
     """Relax, draw Gaussian vectors from the solution, quantise them, and refine the best."""
-    values, vectors = np.linalg.eigh(_relax(problem, real=False).covariance)
+    channel, radius = unit_circle_channel(problem)
+    values, vectors = np.linalg.eigh(_relax(channel, problem.objective.kind))
     noise = rng.standard_normal((2, _RANDOMIZATIONS, len(values)))
     draws = (noise[0] + 1j * noise[1]) * np.sqrt(values.clip(0)) @ vectors.T
-    _, radius = _enclosing_circle(problem.states)
     choices = Hull(problem.states).furthest(radius * draws[:, 1:] * draws[:, :1].conj())
     return refine(problem, problem.best_of(choices))
 
 
-def sdr_bound_db(problem: Problem) -> float:
-    """A score that no pattern can pass. Two states are a real ±1, which tightens it."""
-    return _relax(problem, real=len(problem.states) == 2).bound_db + problem.offset_db
+def unit_circle_channel(problem: Problem) -> tuple[Complexes, complex]:
+    """The (K, G+1) channel of u, where every state is centre + radius * u with |u| <= 1.
+
+    Raising V's diagonal lowers no power, so diag(V) = 1 covers the states inside the circle too.
+    The radius is complex, and points at the furthest state: two states become u = ±1.
+    """
+    states = problem.states
+    circles = [(c, states[np.abs(states - c).argmax()] - c) for c in (states.mean(), 0j)]
+    centre, radius = min(circles, key=lambda circle: abs(circle[1]))
+    direct = problem.direct + centre * problem.gains.sum(axis=1)
+    return np.column_stack([direct, radius * problem.gains]), radius
 
 
-def _enclosing_circle(states: Complexes) -> tuple[complex, complex]:
-    """A centre, and the radius to the furthest state, as a complex number."""
-    spokes = [(c, states[np.abs(states - c).argmax()] - c) for c in (states.mean(), 0j)]
-    return min(spokes, key=lambda circle: abs(circle[1]))
-
-
-def _relax(problem: Problem, real: bool) -> _Relaxation:
+def _relax(channel: Complexes, kind: str) -> Complexes:
+    """The matrix V that stands in for vv*."""
     import cvxpy as cp
 
-    # Any state is centre + radius * u with |u| <= 1. Raising V's diagonal lowers no power,
-    # so diag(V) = 1 covers the states inside the circle too.
-    centre, radius = _enclosing_circle(problem.states)
-    direct = problem.direct + centre * problem.gains.sum(axis=1)
-    channel = np.column_stack([direct, radius * problem.gains])
     forms = channel.conj()[:, :, None] * channel[:, None, :]
-    if problem.objective.kind == "weighted-sum":
+    if kind == "weighted-sum":
         forms = forms.sum(axis=0, keepdims=True)
-    if real:
-        forms = forms.real
-    unit = np.trace(forms, axis1=1, axis2=2).real.min() or 1.0
-    forms, size = forms / unit, channel.shape[1]
+    forms /= np.trace(forms, axis1=1, axis2=2).real.min() or 1.0
 
-    covariance = cp.Variable((size, size), symmetric=real, hermitian=not real)
-    level = cp.Variable()
-    powers = forms.reshape(len(forms), -1) @ cp.vec(covariance, order="F")
-    diagonal = cp.diag(covariance)
-    reached = (powers if real else cp.real(powers)) >= level
-    unit_modulus = (diagonal if real else cp.real(diagonal)) == 1
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # an inexact solution still rounds, and still bounds
-        cp.Problem(cp.Maximize(level), [covariance >> 0, reached, unit_modulus]).solve(cp.SCS)
+    covariance, level = cp.Variable(forms.shape[1:], hermitian=True), cp.Variable()
+    powers = cp.real(forms.reshape(len(forms), -1) @ cp.vec(covariance, order="F"))
+    constraints = [covariance >> 0, powers >= level, cp.real(cp.diag(covariance)) == 1]
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # an inexact solution is rounded like any other
+            cp.Problem(cp.Maximize(level), constraints).solve(cp.SCS)
+    except cp.SolverError:
+        covariance.value = None
     if covariance.value is None:
         raise IrsError("the SDR solver found no solution. Use the optimiser 'auto'.")
-
-    # The solver's optimum is approximate. Its multipliers, made feasible, give a proof instead.
-    shares = np.maximum(reached.dual_value, 1e-12)
-    prices = np.ravel(unit_modulus.dual_value)
-    slack = np.tensordot(shares / shares.sum(), forms, 1) - np.diag(prices)
-    bound = prices.sum() + size * np.linalg.eigvalsh(slack)[-1]
-    return _Relaxation(covariance.value, float(to_dbm(bound * unit)))
+    return covariance.value

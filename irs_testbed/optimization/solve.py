@@ -10,10 +10,11 @@ from irs_testbed.arrays import Complexes, Floats, Ints, to_dbm
 from irs_testbed.errors import InputError, excerpt, unknown_name
 from irs_testbed.limits import MAX_RECEIVERS
 from irs_testbed.objective import Objective, as_objective
+from irs_testbed.optimization.bound import sdr_bound_db
 from irs_testbed.optimization.exact import strongest
 from irs_testbed.optimization.local import refine
 from irs_testbed.optimization.problem import Problem
-from irs_testbed.optimization.sdr import MAX_SDR_GROUPS, sdr, sdr_bound_db
+from irs_testbed.optimization.sdr import MAX_SDR_GROUPS, sdr
 from irs_testbed.optimization.search import THOROUGH, search
 from irs_testbed.surface import Surface
 
@@ -41,8 +42,8 @@ def optimize(
     """Find the best pattern for a (K, N+1) channel.
 
     `method` is "auto", "exact" (one receiver), "refine" (successive refinement from `start`, or
-    from all zeros) or "sdr". The result is never worse than `start`. `bound=True` also solves the
-    semidefinite relaxation, to show how much better any pattern could be.
+    from all zeros) or "sdr". The result is never worse than `start`. `bound=True` adds SDR's
+    bound, to show how much better any pattern could be.
     """
     goal, checked = as_objective(objective), _check_channel(surface, channel)
     goal.check(len(checked))
@@ -67,7 +68,7 @@ def optimize(
     power_dbm = to_dbm(np.abs(surface.field(checked, pattern)) ** 2)
     score_db = float(goal.score_db(power_dbm))
     # Where the bound is tight, rounding could leave it a hair below the score.
-    bound_db = max(float(sdr_bound_db(problem)), score_db) if bound else None
+    bound_db = max(sdr_bound_db(problem), score_db) if bound else None
     return Solution(pattern, score_db, power_dbm, bound_db)
 
 
@@ -84,18 +85,17 @@ def check_optimizer(
             f"the exact optimiser maximises one receiver's power, so it cannot take {cause}. "
             "Use the optimiser 'auto' (or the strategy 'nn-sr' in place of 'nn-ge')."
         )
-    if method == "sdr" or bound:
+    if suppresses and (method == "sdr" or bound):
         remedy = "Use the optimiser 'auto'" if method == "sdr" else "Leave out the bound"
-        if suppresses:
-            raise InputError(
-                f"SDR takes the max-min and weighted-sum objectives, not {objective.kind}: "
-                f"the relaxation's nulls are infinitely deep. {remedy}."
-            )
-        if surface.n_groups > MAX_SDR_GROUPS:
-            raise InputError(
-                f"SDR takes at most {MAX_SDR_GROUPS} elements or groups, and this surface has "
-                f"{surface.n_groups:,}. {remedy}, or group the elements."
-            )
+        raise InputError(
+            f"SDR takes the max-min and weighted-sum objectives, not {objective.kind}: "
+            f"the relaxation's nulls can be infinitely deep. {remedy}."
+        )
+    if method == "sdr" and surface.n_groups > MAX_SDR_GROUPS:
+        raise InputError(
+            f"SDR takes at most {MAX_SDR_GROUPS} elements or groups, and this surface has "
+            f"{surface.n_groups:,}. Use the optimiser 'auto', or group the elements."
+        )
 
 
 def _check_channel(surface: Surface, channel: ArrayLike) -> Complexes:

@@ -122,6 +122,19 @@ def test_the_bound_for_one_receiver_is_all_paths_in_phase():
     assert optimize(surface, channel).bound_db is None
 
 
+@pytest.mark.parametrize("bits", [1, 2])
+def test_the_bound_is_the_optimum_that_a_semidefinite_solver_finds(bits):
+    import cvxpy as cp
+
+    surface = Surface(3, 4, bits)
+    channel = random_channel(surface, 4, 0)
+    covariance = cp.Variable((13, 13), symmetric=bits == 1, hermitian=bits == 2)
+    powers = cp.hstack([cp.real(row @ covariance @ row.conj()) for row in channel])
+    relaxed = cp.Problem(cp.Maximize(cp.min(powers)), [covariance >> 0, cp.diag(covariance) == 1])
+    expected_db = 10 * np.log10(relaxed.solve())
+    assert optimize(surface, channel, bound=True).bound_db == pytest.approx(expected_db, abs=0.01)
+
+
 def test_refinement_climbs_from_its_start_to_where_no_single_change_helps():
     surface = Surface(4, 4, 2)
     channel = random_channel(surface, 3, 1)
@@ -163,7 +176,8 @@ def test_dead_channels_still_give_a_finite_answer(objective, dead):
     surface = Surface(5, 5)
     channel = random_channel(surface, 3, 0)
     channel[dead] = 0
-    assert np.isfinite(optimize(surface, channel, objective).score_db)
+    found = optimize(surface, channel, objective, bound=objective in OBJECTIVES[:2])
+    assert np.isfinite([found.score_db, found.bound_db or 0]).all()
 
 
 def test_fine_phases_come_close_to_the_bound():

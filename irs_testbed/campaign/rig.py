@@ -1,0 +1,202 @@
+"""All the devices of a bench, worked together, with each failure put down to its device."""
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from functools import partial
+from queue import SimpleQueue
+from threading import Thread
+from time import monotonic, sleep
+from typing import Any
+
+import numpy as np
+
+from irs_testbed.arrays import Floats, Ints
+from irs_testbed.campaign.engine import DevicesFailed
+from irs_testbed.campaign.events import Fault
+from irs_testbed.devices import Board, Device, Receiver, Source
+from irs_testbed.errors import DeviceError, IrsError, excerpt
+
+_OPEN_DEADLINE_S = 45.0  # drivers give up sooner; this is for a library that hangs
+_CLOSE_DEADLINE_S = 1.0
+_POLL_S = 0.25  # on Windows an endless wait would not notice Ctrl-C
+_PLAUSIBLE_DB = 400.0
+
+Job = Callable[[Any], Any]
+
+
+class _Slot:
+    """One device, and the thread that works it. A daemon thread cannot hold up an exit."""
+
+    def __init__(self, device: Device, threaded: bool) -> None:
+        self.device = device
+        self.identity: str | None = None
+        self.is_sound = False  # open, and in step with us as far as we know
+        self._jobs: SimpleQueue[tuple[Job, Future[Any]] | None] | None = None
+        if threaded:
+            self._jobs = SimpleQueue()
+            Thread(target=self._work, name=device.name, daemon=True).start()
+
+    def start(self, job: Job, here: bool = False) -> Future[Any]:
+        future: Future[Any] = Future()
+        if here or self._jobs is None:
+            self._do(job, future)
+        else:
+            self._jobs.put((job, future))
+        return future
+
+    def retire(self) -> None:
+        if self._jobs is not None:
+            self._jobs.put(None)
+
+    def reopen(self, device: Device) -> None:
+        with suppress(Exception):
+            device.close()
+        identity = str(device.open())
+        if self.identity not in (None, identity):
+            with suppress(Exception):
+                device.close()
+            raise DeviceError(
+                f"{excerpt(identity)} answered in place of {excerpt(self.identity)}. "
+                "Connect the original device."
+            )
+        self.identity, self.is_sound = identity, True
+
+    def _work(self) -> None:
+        assert self._jobs is not None
+        for job, future in iter(self._jobs.get, None):
+            self._do(job, future)
+
+    def _do(self, job: Job, future: Future[Any]) -> None:
+        try:
+            future.set_result(job(self.device))
+        except Exception as error:  # any driver's any error: its state is now unknown
+            self.is_sound = False
+            future.set_exception(error)
+
+
+class Rig:
+    """The engine's Bench over drivers. `real_time=False` runs them in turn, without waiting."""
+
+    def __init__(
+        self,
+        devices: Sequence[Device],
+        offsets_db: Sequence[float | None] = (),
+        settling_time_s: float = 0.0,
+        staging: bool = True,
+        real_time: bool = True,
+    ) -> None:
+        self.boards = [device for device in devices if isinstance(device, Board)]
+        self.receivers = [device for device in devices if isinstance(device, Receiver)]
+        self.sources = [device for device in devices if isinstance(device, Source)]
+        self.settling_time_s, self._real_time = settling_time_s, real_time
+        self._staging = staging
+        self._slots = {device: _Slot(device, real_time) for device in devices}
+        self._offsets_db = dict(zip(self.receivers, offsets_db, strict=False))
+        self._staged: Ints | None = None
+        self._switched_s = 0.0
+        self._sweep: dict[Device, Future[Any]] = {}
+
+    @property
+    def identities(self) -> dict[str, str]:
+        return {device.name: slot.identity or "" for device, slot in self._slots.items()}
+
+    @property
+    def units(self) -> dict[str, str]:
+        return {
+            receiver.name: receiver.unit if self._offsets_db.get(receiver) is None else "dBm"
+            for receiver in self.receivers
+        }
+
+    def recover(self) -> None:
+        """Open each device that is not open, or that has failed since it was."""
+        _wait(list(self._sweep.values()))
+        self._staged = None
+        unsound = {device: slot for device, slot in self._slots.items() if not slot.is_sound}
+        opening = {device: slot.start(slot.reopen) for device, slot in unsound.items()}
+        _collect(opening, _OPEN_DEADLINE_S)
+
+    def close(self) -> None:
+        """Close every device. Raises only if a source may still be transmitting."""
+        closing = {device: slot.start(_close) for device, slot in self._slots.items()}
+        for slot in self._slots.values():
+            slot.retire()
+        _wait(list(closing.values()), _CLOSE_DEADLINE_S)
+        try:
+            _collect({source: closing[source] for source in self.sources}, _OPEN_DEADLINE_S)
+        except DevicesFailed as failure:
+            raise DevicesFailed(failure.faults, "RF MAY STILL BE ON: turn it off by hand.") from None
+
+    def stage(self, pattern: Ints) -> None:
+        if self._staging:
+            self._stage(pattern)
+
+    def switch(self, pattern: Ints) -> None:
+        if self._staged is not pattern:
+            self._stage(pattern)
+        self._staged = None
+        self._on_boards(lambda board: board.commit())
+        self._switched_s = monotonic()
+
+    def confirm(self) -> None:
+        self._staged = None
+        self._on_boards(lambda board: board.confirm())
+
+    def start_sweep(self) -> None:
+        read = partial(self._read, settled_s=self._switched_s + self.settling_time_s)
+        self._sweep = {receiver: self._slots[receiver].start(read) for receiver in self.receivers}
+
+    def finish_sweep(self) -> Floats:
+        return np.array(_collect(self._sweep))
+
+    def set_output(self, on: bool) -> None:
+        job = lambda source: source.set_output(on)  # noqa: E731
+        _collect({source: self._slots[source].start(job) for source in self.sources})
+
+    def part_for(self, board: Board, pattern: Ints) -> Ints:
+        sizes = [other.layout.rows * other.layout.columns for other in self.boards]
+        number = self.boards.index(board)
+        start = sum(sizes[:number])
+        return pattern[start : start + sizes[number]]
+
+    def _stage(self, pattern: Ints) -> None:
+        self._on_boards(lambda board: board.stage(self.part_for(board, pattern)))
+        self._staged = pattern
+
+    def _on_boards(self, job: Job) -> None:
+        here = len(self.boards) == 1  # saves two thread switches a call
+        _collect({board: self._slots[board].start(job, here) for board in self.boards})
+
+    def _read(self, receiver: Receiver, settled_s: float) -> float:
+        if self._real_time and (wait_s := settled_s - monotonic()) > 0:
+            sleep(wait_s)
+        power = float(receiver.read())
+        if not abs(power) < _PLAUSIBLE_DB:
+            raise DeviceError(f"it read {power} {receiver.unit}, which is no power.")
+        return power + (self._offsets_db.get(receiver) or 0.0)
+
+
+def _close(device: Device) -> None:
+    device.close()
+
+
+def _wait(futures: list[Future[Any]], deadline_s: float = math.inf) -> None:
+    end_s = monotonic() + deadline_s
+    while not all(future.done() for future in futures) and monotonic() < end_s:
+        wait(futures, _POLL_S)
+
+
+def _collect(futures: dict[Device, Future[Any]], deadline_s: float = math.inf) -> list[Any]:
+    """Every device's result, or one error that names all that failed."""
+    _wait(list(futures.values()), deadline_s)
+    hung = DeviceError(f"its driver hung for {deadline_s:.0f} s. Power-cycle the device.")
+    errors = {device: f.exception() if f.done() else hung for device, f in futures.items()}
+    failed = {device: error for device, error in errors.items() if error}
+    if failed:
+        faults = [
+            Fault(device.name, str(error) if isinstance(error, IrsError) else excerpt(error, 300))
+            for device, error in failed.items()
+        ]
+        raise DevicesFailed(faults) from next(iter(failed.values()))
+    return [future.result() for future in futures.values()]

@@ -1,0 +1,222 @@
+"""One sitting of a campaign: open, measure, deploy, and record how it ended."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from threading import Event as Flag
+from time import monotonic
+
+from irs_testbed.arrays import Floats
+from irs_testbed.backends import Backend
+from irs_testbed.campaign.connection import Connection, check_same_devices, connect
+from irs_testbed.campaign.engine import Engine, Stopped
+from irs_testbed.campaign.events import RESUME, Event, Fault, Listener, Reading, Started
+from irs_testbed.campaign.planning import foreseen_patterns, make_plan, replay, stored_readings
+from irs_testbed.campaign.summary import COMPLETED, FAILED, INTERRUPTED, Summary
+from irs_testbed.errors import InputError, IrsError, StoreError
+from irs_testbed.locks import holding
+from irs_testbed.profile.changes import check_same_experiment, describe_changes
+from irs_testbed.profile.setup import Setup, stored_setup
+from irs_testbed.runs.database import database_of
+from irs_testbed.runs.run import Run, open_run
+from irs_testbed.runs.store import UNFINISHED, RunWriter, check_vacant, create_run
+from irs_testbed.surface import surface_to_record
+
+_FORECAST_INTERVAL_S = 0.1
+_THREAD_TURN_S = 0.0005
+
+
+def run_campaign(
+    setup: Setup, backend: Backend, folder: Path, display: Listener, stop: Flag
+) -> Summary:
+    """Raises if the run cannot begin. Once it has, the summary says how it ended."""
+    check_vacant(folder)
+    session = _Session(setup, backend, folder, display, stop)
+    with _run_lock(folder):
+        return session.conduct(None)
+
+
+def resume_campaign(
+    path: Path, overrides: Sequence[str], force: bool, display: Listener, stop: Flag
+) -> Summary:
+    folder = database_of(path).parent
+    with _run_lock(folder):
+        run = open_run(folder)
+        if run.result is not None:
+            return Summary(**{**run.result, "run": str(folder)})
+        setup = stored_setup(run.profile, overrides)
+        check_same_experiment(stored_setup(run.profile), setup)
+        return _Session(setup, Backend(run.backend), folder, display, stop, force).conduct(run)
+
+
+class _Session:
+    def __init__(
+        self,
+        setup: Setup,
+        backend: Backend,
+        folder: Path,
+        display: Listener,
+        stop: Flag,
+        force: bool = False,
+    ) -> None:
+        self._setup, self._backend, self._folder = setup, backend, folder
+        self._display, self._stop, self._force = display, stop, force
+        self._plan = make_plan(setup, backend)
+        self._readings = self._faults = 0
+        self._next_forecast_s = 0.0
+
+    def conduct(self, earlier: Run | None) -> Summary:
+        setup, plan = self._setup, self._plan
+        readings = stored_readings(earlier) if earlier else []
+        replayed = replay(plan, readings, self._stop)
+        self._readings = len(readings)
+        self._faults = sum(event.kind == "fault" for event in earlier.events) if earlier else 0
+        with ExitStack() as stack:
+            stack.enter_context(_short_thread_turns())
+            link = stack.enter_context(connect(setup, self._backend, f"run {self._folder}"))
+            self._store = stack.enter_context(closing(self._open_store(link, earlier)))
+            title = f"{self._folder.name}: {setup.profile.campaign.strategy}"
+            units, identities = link.rig.units, link.rig.identities
+            task, planned = setup.task, plan.strategy.planned
+            self._show(Started(title, self._backend, task, planned, units, identities, readings))
+            engine = Engine(link.rig, self._hear, setup.profile.campaign.retries, self._stop)
+            status, error = COMPLETED, None
+            try:
+                self._measure(engine, link, replayed)
+            except (Stopped, KeyboardInterrupt):
+                status = INTERRUPTED
+            except IrsError as failure:
+                status, error = FAILED, str(failure)
+            except Exception as bug:
+                with suppress(StoreError):
+                    self._store.set_status(FAILED, repr(bug))
+                raise
+            return self._record(self._summary(status, error, engine, link))
+
+    def _open_store(self, link: Connection, earlier: Run | None) -> RunWriter:
+        setup = self._setup
+        if earlier:
+            check_same_devices(earlier.devices, link.rig.identities)
+        else:
+            facts = {
+                "backend": self._backend.value,
+                "seed": setup.task.seed,
+                "profile": setup.to_record(),
+                "surface": surface_to_record(setup.surface),
+                "objective": asdict(setup.task.objective),
+                "units": link.rig.units,
+                "devices": link.rig.identities,
+            }
+            create_run(self._folder, facts)
+        store = RunWriter(self._folder, setup.surface.bits, self._backend is not Backend.SIM)
+        if earlier:
+            record = setup.to_record()
+            store.set_status(UNFINISHED, describe_changes(earlier.profile, record), profile=record)
+        return store
+
+    def _measure(self, engine: Engine, link: Connection, replayed: int) -> None:
+        plan, rig = self._plan, link.rig
+        plan.listener = self._hear
+        for board in rig.boards:
+            coming = foreseen_patterns(plan, self._setup.profile.campaign.reference_interval)
+            board.expect(map(partial(rig.part_for, board), coming))
+        seek = link.simulation.seek if link.simulation else lambda _: None
+        seek(replayed)
+        self._check_channel_unmoved(engine)
+        seek(replayed)  # so that the simulated noise goes on as if nothing had happened
+        engine.run(plan)
+        assert plan.outcome is not None
+        engine.hold(plan.outcome.pattern)
+
+    def _check_channel_unmoved(self, engine: Engine) -> None:
+        plan = self._plan
+        if plan.watch is None:
+            return
+        patterns = [pattern for pattern in plan.references for _ in range(plan.check_repeats)]
+        moved_db = plan.watch.movement_db(plan.as_check(engine.measure(RESUME, patterns)))
+        if moved_db and not self._force:
+            raise InputError(
+                f"the channel has moved since the run stopped: its references differ by "
+                f"{moved_db:.1f} dB. Start a new run, or add --force to mix old and new readings."
+            )
+
+    def _hear(self, event: Event) -> None:
+        self._store(event)
+        self._readings += isinstance(event, Reading)
+        self._faults += isinstance(event, Fault)
+        self._show(event)
+
+    def _show(self, event: Event) -> None:
+        with suppress(Exception):  # nothing that is only for show may end a measurement
+            self._display(event)
+            if monotonic() > self._next_forecast_s:
+                self._next_forecast_s = monotonic() + _FORECAST_INTERVAL_S
+                if forecast := self._plan.strategy.forecast():
+                    self._display(forecast)
+
+    def _summary(self, status: str, error: str | None, engine: Engine, link: Connection) -> Summary:
+        setup, plan = self._setup, self._plan
+        summary = Summary(
+            run=str(self._folder),
+            status=status,
+            backend=self._backend.value,
+            simulated=link.simulation is not None,
+            strategy=setup.profile.campaign.strategy,
+            receivers=list(link.rig.units),
+            units=list(link.rig.units.values()),
+            measurements=len(plan.training),
+            checks=self._readings - len(plan.training),
+            faults=self._faults,
+            time_spent_s=dict(engine.spent_s),
+            notes=[*setup.notes, *(plan.outcome.notes if plan.outcome else plan.changes)],
+            error=error,
+        )
+        if status != COMPLETED or (outcome := plan.outcome) is None:
+            return summary
+        assert outcome.measured_dbm is not None and outcome.baseline_dbm is not None
+        summary.pattern = outcome.pattern.tolist()
+        summary.pattern_hex = setup.surface.to_hex(outcome.pattern)
+        summary.baseline_dbm = _listed(outcome.baseline_dbm)
+        summary.predicted_dbm = _listed(outcome.predicted_dbm)
+        summary.measured_dbm = _listed(outcome.measured_dbm)
+        summary.gain_db = _listed(outcome.measured_dbm - outcome.baseline_dbm)
+        summary.holdout_rmse_db = _listed(outcome.holdout_rmse_db)
+        if truth := link.simulation:
+            objective = setup.task.objective
+            patterns = [truth.perfect(objective), outcome.pattern]
+            perfect_db, ours_db = objective.score_db(truth.true_dbm(patterns))
+            summary.gap_db = float(perfect_db - ours_db)
+        return summary
+
+    def _record(self, summary: Summary) -> Summary:
+        result = {"result": summary.to_record()} if summary.status == COMPLETED else {}
+        try:
+            self._store.set_status(summary.status, summary.error or "", **result)
+        except StoreError as failure:
+            summary.status, summary.error = FAILED, summary.error or str(failure)
+        return summary
+
+
+def _listed(values: Floats | None) -> list[float] | None:
+    # JSON has no NaN, which is how a fit says that it cannot know.
+    return None if values is None else [v if v == v else None for v in values.tolist()]
+
+
+@contextmanager
+def _run_lock(folder: Path) -> Iterator[None]:
+    with holding(f"the run {folder.resolve()}", "a campaign"):
+        yield
+
+
+@contextmanager
+def _short_thread_turns() -> Iterator[None]:
+    """By default a thread that draws or thinks keeps a device's thread waiting for 5 ms."""
+    before_s = sys.getswitchinterval()
+    sys.setswitchinterval(_THREAD_TURN_S)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(before_s)

@@ -1,0 +1,34 @@
+"""How a campaign ended, as `--json` prints it and the run keeps it."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+COMPLETED, INTERRUPTED, FAILED = "completed", "interrupted", "failed"
+
+
+@dataclass
+class Summary:
+    run: str
+    status: str
+    backend: str
+    simulated: bool
+    strategy: str
+    receivers: list[str]
+    units: list[str]
+    measurements: int
+    checks: int
+    faults: int
+    pattern: list[int] | None = None
+    pattern_hex: str | None = None
+    baseline_dbm: list[float] | None = None
+    predicted_dbm: list[float] | None = None
+    measured_dbm: list[float] | None = None
+    gain_db: list[float] | None = None
+    holdout_rmse_db: list[float] | None = None
+    gap_db: float | None = None  # short of perfect knowledge; simulated backends only
+    time_spent_s: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    error: str | None = None
+
+    def to_record(self) -> dict[str, Any]:
+        return asdict(self)

@@ -1,0 +1,36 @@
+"""Everything that a driver needs. These names are the public plugin interface."""
+
+from irs_testbed.devices.emulation import Emulator, Wiring
+from irs_testbed.devices.roles import (
+    Board,
+    BoardOptions,
+    Device,
+    Layout,
+    Receiver,
+    ReceiverOptions,
+    Source,
+    SourceOptions,
+)
+from irs_testbed.devices.trace import trace
+from irs_testbed.errors import DeviceError
+from irs_testbed.profile.settings import Dbm, Decibels, Hertz, Line, Seconds
+
+__all__ = [
+    "Board",
+    "BoardOptions",
+    "Dbm",
+    "Decibels",
+    "Device",
+    "DeviceError",
+    "Emulator",
+    "Hertz",
+    "Layout",
+    "Line",
+    "Receiver",
+    "ReceiverOptions",
+    "Seconds",
+    "Source",
+    "SourceOptions",
+    "Wiring",
+    "trace",
+]

@@ -1,0 +1,51 @@
+"""How an emulator is joined to the simulated room."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from irs_testbed.arrays import Ints
+
+FAULTS = (
+    "lost-frame",
+    "lost-ack",
+    "garbage",
+    "reboot",
+    "reboot-in-sweep",
+    "unplug",
+    "late-reply",
+    "half-reply",
+    "dropped-connection",
+    "overload",
+    "not-a-number",
+    "error-queue",
+)
+
+
+class Wiring(Protocol):
+    """One device's view of the room. Times are `time.monotonic()` seconds."""
+
+    number: int  # the device's place among those of its role, from 0
+    keep_address: bool  # listen where the profile says, if that is on loopback
+
+    def show(self, pattern: Ints) -> None:
+        """A board latched this pattern."""
+
+    def transmit(self, on: bool) -> None:
+        """A source turned its RF on or off."""
+
+    def read_dbm(self, start_s: float, end_s: float) -> float:
+        """A receiver's reading, with noise, over an interval that has passed."""
+
+    def signal_dbm(self) -> float:
+        """The power at a receiver now, without noise, for emulators that stream samples."""
+
+    def fault(self, kinds: Sequence[str]) -> str | None:
+        """Call once a pattern or reading: which of these FAULTS to act out now, if any."""
+
+
+class Emulator(Protocol):
+    @property
+    def options(self) -> dict[str, Any]:
+        """The profile keys that point a driver at this emulator."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,137 @@
+"""The three kinds of device. A driver subclasses one, and raises DeviceError when in doubt.
+
+The engine does the retrying: after any error it closes the device, opens it again and repeats the
+reading. It calls each device from one thread at a time.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from pydantic import Field
+
+from irs_testbed.arrays import Ints
+from irs_testbed.devices.emulation import Emulator, Wiring
+from irs_testbed.errors import InputError
+from irs_testbed.profile.calibration import Calibrations
+from irs_testbed.profile.settings import Degrees, Metres, Name, Settings
+
+
+class DeviceOptions(Settings):
+    driver: str
+    """The driver's name, as `irs-testbed drivers` lists it."""
+    name: Name
+    """What to call it. The default is `board`, `rx` or `source`, numbered if there are several."""
+    calibration: Calibrations = Field(default_factory=list)
+    """One or more calibration files, relative to the profile. Later ones win."""
+
+
+class BoardOptions(DeviceOptions):
+    position_m: tuple[Metres, Metres, Metres] | None = None
+    """The board's centre seen from the front: right, up, towards you. Default: side by side."""
+    rotation_deg: Degrees = 0.0
+    """Anticlockwise in the board's own plane, seen from the front."""
+    yaw_deg: Degrees = 0.0
+    """About the vertical. Positive turns the face to the right."""
+
+
+class ReceiverOptions(DeviceOptions):
+    pass
+
+
+class SourceOptions(DeviceOptions):
+    pass
+
+
+@dataclass(frozen=True)
+class Layout:
+    rows: int
+    columns: int
+    bits: int = 1
+    pitch_m: tuple[float, float] | None = None  # horizontal, vertical; None if unknown
+    state_table: str | None = None  # a file in the shipped calibration folder
+
+
+class Device(ABC):
+    """Making a device does no I/O; `open` does."""
+
+    Options: ClassVar[type[DeviceOptions]]
+    tested_against: ClassVar[str] = "not stated"
+    address_key: ClassVar[str | None] = None  # the option without which no hardware is reached
+
+    def __init__(self, options: Any, frequency_hz: float) -> None:
+        self.options = options
+        self.frequency_hz = frequency_hz
+
+    @property
+    def name(self) -> str:
+        return str(self.options.name)
+
+    @property
+    def address(self) -> str | None:
+        """What to lock, spelled the same however the profile spells it. None if not filled in."""
+        value = self.address_key and getattr(self.options, self.address_key)
+        return str(value) if value else None
+
+    @abstractmethod
+    def open(self) -> str:
+        """Connect, drop anything stale, apply the options, and return the device's identity."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Let go of the device. Also called after a failed `open`, and more than once."""
+
+    def emulate(self, wiring: Wiring) -> Emulator:
+        """Start an emulator of this device."""
+        raise InputError(
+            f"the driver '{self.options.driver}' has no emulator. Use --backend sim instead."
+        )
+
+
+class Board(Device):
+    Options: ClassVar[type[DeviceOptions]] = BoardOptions
+
+    @property
+    @abstractmethod
+    def layout(self) -> Layout:
+        """Known from the options alone."""
+
+    def expect(self, patterns: Iterator[Ints]) -> None:
+        """A hint for boards that store patterns: these will come, in about this order."""
+
+    def stage(self, pattern: Ints) -> None:
+        """Prepare a pattern without changing the surface: a sweep may be running.
+
+        It replaces any pattern staged before.
+        """
+        self.staged = pattern
+
+    @abstractmethod
+    def commit(self) -> None:
+        """Switch to the staged pattern, and return once the board has acknowledged it.
+
+        Raise if the board may have lost the previous pattern: its reading is then taken again.
+        """
+
+    def confirm(self) -> None:
+        """Raise if the board may have lost the committed pattern. May drop a staged one."""
+
+
+class Receiver(Device):
+    Options: ClassVar[type[DeviceOptions]] = ReceiverOptions
+    unit = "dBm"  # or "dBFS", until a calibration gives an offset
+
+    @abstractmethod
+    def read(self) -> float:
+        """The power, in `unit`, of signal that arrived wholly after this call began."""
+
+
+class Source(Device):
+    """A transmitter. `open` turns RF on, and `close` turns it off or raises."""
+
+    Options: ClassVar[type[DeviceOptions]] = SourceOptions
+
+    @abstractmethod
+    def set_output(self, on: bool) -> None:
+        """Turn RF on or off."""

@@ -1,0 +1,1 @@
+"""Profiles and calibration files: YAML in, checked settings out."""

@@ -1,0 +1,216 @@
+"""The keys of a profile. Each driver adds its own to its entry."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SerializeAsAny,
+    ValidationInfo,
+    model_validator,
+)
+
+from irs_testbed import limits
+from irs_testbed.campaign.engine import RETRIES
+from irs_testbed.campaign.plan import CHECK_REPEATS, REFERENCE_INTERVAL
+from irs_testbed.devices.emulation import FAULTS
+from irs_testbed.devices.plugins import driver_names, load_driver
+from irs_testbed.devices.roles import BoardOptions, DeviceOptions, ReceiverOptions, SourceOptions
+from irs_testbed.errors import InputError, excerpt, unknown_name
+from irs_testbed.estimation import ESTIMATORS
+from irs_testbed.objective import OBJECTIVES
+from irs_testbed.optimization import OPTIMIZERS
+from irs_testbed.profile.calibration import Calibrations
+from irs_testbed.profile.settings import (
+    Decibels,
+    Fraction,
+    Hertz,
+    PositiveDecibels,
+    Seconds,
+    Settings,
+    refusal,
+)
+from irs_testbed.sim.scenarios import SCENARIOS
+from irs_testbed.strategies import STRATEGIES
+
+PERFECT = "perfect"  # the bound that only a simulation knows, offered beside the strategies
+_MOST_BOARDS = 64
+
+
+def _one_of(what: str, allowed: Collection[str]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in allowed:
+            raise InputError(unknown_name(what, name, allowed))
+        return name
+
+    return AfterValidator(check)
+
+
+def _choice(what: str, allowed: Collection[str], default: str) -> Any:
+    field = Field(default, json_schema_extra={"enum": list(allowed)})
+    field.metadata.append(_one_of(what, allowed))
+    return field
+
+
+def _by_driver(role: str) -> Callable[[Any, ValidationInfo], Any]:
+    def check(entry: Any, info: ValidationInfo) -> Any:
+        if not isinstance(entry, Mapping):
+            return entry
+        if not isinstance(entry.get("driver"), str):
+            raise refusal(f"name one of the drivers {', '.join(driver_names(role))}", "driver")
+        try:
+            driver = load_driver(role, entry["driver"])
+        except InputError as error:
+            raise refusal(str(error), "driver") from error
+        return driver.Options.model_validate(entry, context=info.context)
+
+    return check
+
+
+def _grouping(value: Any) -> Any:
+    if value in ("elements", "columns", "rows"):
+        return value
+    if isinstance(value, list) and len(value) == 2 and all(str(n).isdecimal() for n in value):
+        return value
+    raise InputError(f"{excerpt(value)} is not elements, columns, rows or a tile such as [4, 4]")
+
+
+class SurfaceSettings(Settings):
+    groups: Annotated[tuple[int, int] | str, BeforeValidator(_grouping)] = "elements"
+    """What switches as one: `elements`, `columns`, `rows`, or a tile's `[rows, columns]`."""
+    mask: str | None = None
+    """Hex, one bit an element. Elements whose bit is 0 stay in state 0."""
+
+
+class CampaignSettings(Settings):
+    strategy: str = _choice("strategy", [*STRATEGIES, PERFECT], "adaptive")
+    """How patterns are chosen."""
+    measurements: int | None = Field(None, ge=1, le=limits.MAX_READINGS)
+    """The budget of training readings. Default: the codebook's length, or else one (adaptive) or
+    five (the others) for each group of elements, and at least 128."""
+    tolerance_db: Annotated[PositiveDecibels, Field(gt=0)] | None = None
+    """Stop an adaptive campaign once less gain than this is expected from more readings."""
+    seed: int = Field(0, ge=0, lt=2**63)
+    """Seeds the patterns and, on simulated backends, the channel."""
+    objective: str = _choice("objective", OBJECTIVES, "max-min")
+    """What to optimise."""
+    weights: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
+    """Factors on the receivers' powers, by name. The default is 1."""
+    suppress: list[str] = Field(default_factory=list)
+    """The receivers, by name, that the `contrast` objective suppresses."""
+    estimator: str = _choice("estimator", ESTIMATORS, "auto")
+    """How the channel is fitted."""
+    optimizer: str = _choice("optimizer", OPTIMIZERS, "auto")
+    """How the pattern is computed from the channel."""
+    codebook: list[str] | str | None = None
+    """For the `codebook` strategy: a file, or a list of hex patterns. Default: steering beams."""
+    settling_time_s: Seconds | None = None
+    """The wait between a board's acknowledgement and the sweep. Default: as calibrated, or 0."""
+    staging: bool = True
+    """Send most of the next pattern during the sweep, to boards that allow it."""
+    retries: int = Field(RETRIES, ge=0, le=1000)
+    """Failures in a row that are retried before the run stops."""
+    reference_interval: int = Field(REFERENCE_INTERVAL, ge=1)
+    """Training readings between drift checks. Each check takes two readings."""
+    check_repeats: int = Field(CHECK_REPEATS, ge=2, le=1000)
+    """Readings averaged for the baseline and for the verification."""
+
+
+class FaultSettings(Settings):
+    rate: Fraction = 0.0
+    """The share of readings that meet a fault."""
+    kinds: list[Annotated[str, _one_of("fault", FAULTS)]] = Field(
+        default_factory=lambda: list(FAULTS)
+    )
+    """Which faults. Default: all that a device can have."""
+    seed: int = Field(0, ge=0)
+    """Seeds when they strike."""
+
+
+class SimulationSettings(Settings):
+    scenario: str = _choice("scenario", SCENARIOS, "room")
+    """The channel model."""
+    jitter_db: PositiveDecibels | None = None
+    """The standard deviation of a random gain on each reading. Default: the scenario's."""
+    quantization_db: PositiveDecibels = 0.0
+    """The step that readings are rounded to."""
+    drift_db: Decibels = 0.0
+    """Gain drift per 1,000 readings."""
+    coupling: Fraction = 0.0
+    """How much its neighbours change an element's reflection."""
+    stuck: Fraction = 0.0
+    """The share of elements that never switch."""
+    calibration: Calibrations = Field(default_factory=list)
+    """A file with the states that the simulated boards truly have. Default: as the profile says."""
+    channel_change_at: int | None = Field(None, ge=0)
+    """The reading, checks included, from which the channel is a new draw."""
+    settling_time_s: Seconds = 0.0
+    """Emulators only: how long a latched pattern takes to act."""
+    lag: int = Field(0, ge=0, le=100)
+    """By how many readings the receivers' answers trail."""
+    faults: FaultSettings = Field(default_factory=FaultSettings)
+    """Emulators only: injected faults."""
+
+
+_Board = Annotated[SerializeAsAny[BoardOptions], BeforeValidator(_by_driver("board"))]
+_Receiver = Annotated[SerializeAsAny[ReceiverOptions], BeforeValidator(_by_driver("receiver"))]
+_Source = Annotated[SerializeAsAny[SourceOptions], BeforeValidator(_by_driver("source"))]
+
+
+class Profile(Settings):
+    frequency_hz: Annotated[Hertz, Field(ge=1e6)]
+    """The carrier."""
+    boards: list[_Board] = Field(min_length=1, max_length=_MOST_BOARDS)
+    """The boards that form the surface, in the order of their elements."""
+    receivers: list[_Receiver] = Field(min_length=1, max_length=limits.MAX_RECEIVERS)
+    """All are read at the same time for each pattern."""
+    source: _Source | None = None
+    """A transmitter to switch on for the campaign and off after it."""
+    surface: SurfaceSettings = Field(default_factory=SurfaceSettings)
+    """Which elements are searched."""
+    campaign: CampaignSettings = Field(default_factory=CampaignSettings)
+    """What to measure and what to optimise."""
+    simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+    """The room behind the `sim` and `emulator` backends. The hardware backend ignores it."""
+
+    @property
+    def devices(self) -> dict[tuple[str | int, ...], DeviceOptions]:
+        """Every device's options, by its place in the file."""
+        places: dict[tuple[str | int, ...], DeviceOptions] = {}
+        for key, entries in (("boards", self.boards), ("receivers", self.receivers)):
+            places |= {(key, number): entry for number, entry in enumerate(entries)}
+        return places | ({("source",): self.source} if self.source else {})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_devices(cls, data: Any) -> Any:
+        def named(entry: Any, name: str) -> Any:
+            unnamed = isinstance(entry, Mapping) and entry.get("name") is None
+            return {**entry, "name": name} if unnamed else entry
+
+        if not isinstance(data, Mapping):
+            return data
+        data = {**data, "source": named(data.get("source"), "source")}
+        for key, stem in (("boards", "board"), ("receivers", "rx")):
+            if isinstance(entries := data.get(key), list):
+                data[key] = [
+                    named(entry, f"{stem}{number}" if len(entries) > 1 else stem)
+                    for number, entry in enumerate(entries, start=1)
+                ]
+        return data
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        seen: set[str] = set()
+        for place, options in self.devices.items():
+            if options.name in seen:
+                raise refusal(f"two devices are called '{options.name}'; rename one", *place, "name")
+            seen.add(options.name)
+        receivers = [receiver.name for receiver in self.receivers]
+        for key in ("weights", "suppress"):
+            for name in getattr(self.campaign, key):
+                if name not in receivers:
+                    raise refusal(unknown_name("receiver", name, receivers), "campaign", key)
+        return self
