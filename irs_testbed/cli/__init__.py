@@ -1,0 +1,1 @@
+"""The command line. Modules here import the numerics inside their commands, so `--help` is quick."""
