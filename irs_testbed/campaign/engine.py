@@ -88,7 +88,12 @@ class Engine:
 
     def hold(self, pattern: Ints) -> None:
         """Leave a pattern on the boards."""
-        self._persist(lambda: self._bench.switch(pattern))
+
+        def switch_and_confirm() -> None:
+            self._bench.switch(pattern)
+            self._bench.confirm()
+
+        self._persist(switch_and_confirm)
 
     def _measure(self, schedule: Schedule) -> None:
         bench, due = self._bench, schedule.due

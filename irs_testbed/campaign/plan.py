@@ -11,7 +11,15 @@ import numpy as np
 
 from irs_testbed.arrays import Floats, Ints, mean_dbm
 from irs_testbed.campaign.drift import Check, DriftWatch
-from irs_testbed.campaign.events import BASELINE, REFERENCE, TRAINING, VERIFICATION, ChannelChange, Listener, Reading
+from irs_testbed.campaign.events import (
+    BASELINE,
+    REFERENCE,
+    TRAINING,
+    VERIFICATION,
+    ChannelChange,
+    Listener,
+    Reading,
+)
 from irs_testbed.estimation import Fit
 from irs_testbed.strategies.base import Strategy
 

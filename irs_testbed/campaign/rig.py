@@ -126,7 +126,9 @@ class Rig:
         try:
             _collect({source: closing[source] for source in self.sources}, _OPEN_DEADLINE_S)
         except DevicesFailed as failure:
-            raise DevicesFailed(failure.faults, "RF MAY STILL BE ON: turn it off by hand.") from None
+            raise DevicesFailed(
+                failure.faults, "RF MAY STILL BE ON: turn it off by hand."
+            ) from None
 
     def stage(self, pattern: Ints) -> None:
         if self._staging:

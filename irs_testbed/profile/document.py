@@ -50,7 +50,9 @@ class Document:
         path, equals, text = assignment.partition("=")
         keys = [key for key in re.split(r"[.\[\]]", path.strip()) if key]
         if not equals or not keys or len(keys) > limits.MAX_YAML_DEPTH:
-            raise InputError(f"--set {excerpt(assignment)}: write KEY=VALUE, as in campaign.seed=3.")
+            raise InputError(
+                f"--set {excerpt(assignment)}: write KEY=VALUE, as in campaign.seed=3."
+            )
         parent, where = self.data, Where()
         for depth, key in enumerate(keys, start=1):
             slot = _slot(parent, key, f"--set {path}")

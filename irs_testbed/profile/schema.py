@@ -206,7 +206,9 @@ class Profile(Settings):
         seen: set[str] = set()
         for place, options in self.devices.items():
             if options.name in seen:
-                raise refusal(f"two devices are called '{options.name}'; rename one", *place, "name")
+                raise refusal(
+                    f"two devices are called '{options.name}'; rename one", *place, "name"
+                )
             seen.add(options.name)
         receivers = [receiver.name for receiver in self.receivers]
         for key in ("weights", "suppress"):

@@ -1,0 +1,108 @@
+"""The Open Source RIS of TH Köln: 16 × 16 one-bit elements, firmware 1.1.
+
+The firmware meets a bad frame with silence, acts on a good one at its newline, and drops a partial
+one at a carriage return.
+"""
+
+import re
+from contextlib import suppress
+from time import monotonic
+
+from irs_drivers.emulators.opensource_ris import OpenSourceRisEmulator
+from irs_drivers.transport.serial_device import SerialDevice, SerialOptions
+from irs_drivers.transport.serial_link import SilenceError
+from irs_testbed.arrays import Ints
+from irs_testbed.devices import Board, BoardOptions, DeviceError, Emulator, Layout, Wiring
+from irs_testbed.errors import excerpt
+from irs_testbed.hex_pattern import to_hex
+
+_ABANDON_FRAME = b"\r"
+_SERIAL_NUMBER = re.compile(rb"#SerNo: +([!-~]{1,3})\n")
+_BANNER_WORDS = (b"Open Source RIS", b"#READY")
+_GREETING_S = 2.0  # a board that has just been powered is deaf for half a second
+_GREETING_REPEAT_S = 0.3
+
+
+class OpenSourceRis(SerialDevice, Board):
+    """Open Source RIS (TH Köln), 16 × 16, one bit, 5.15 to 5.875 GHz, over USB serial."""
+
+    class Options(SerialOptions, BoardOptions):
+        read_back: bool = False
+        """Read each pattern back, for a noisy cable: frames have no checksum. Costs 7 ms."""
+
+    tested_against = "an emulator written from the source of firmware 1.1; no real board"
+    _staged = _committed = b""
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(16, 16, 1, (0.020, 0.013), "opensource-ris.yaml")
+
+    def open(self) -> str:
+        self.link.open()
+        self._staged = self._committed = b""
+        return self.with_adapter(f"Open Source RIS no. {self._serial_number()}")
+
+    def close(self) -> None:
+        with suppress(DeviceError):
+            self._abandon_staged()  # or the next program's first command would be lost
+        super().close()
+
+    def stage(self, pattern: Ints) -> None:
+        self._abandon_staged()
+        self._staged = to_hex(pattern, 1)[2:].upper().encode()
+        self.link.write(b"!0x" + self._staged)
+
+    def commit(self) -> None:
+        self._committed, self._staged = self._staged, b""
+        self._exchange(b"\n", b"#OK\n", "acknowledgement")
+        if self.options.read_back:
+            self.confirm()
+
+    def confirm(self) -> None:
+        self._abandon_staged()
+        self._exchange(b"?Pattern\n", b"#0X" + self._committed + b"\n", "read-back")
+
+    def emulate(self, wiring: Wiring) -> Emulator:
+        return OpenSourceRisEmulator(wiring, self.options.port, self.options.timeout_s).start()
+
+    def _abandon_staged(self) -> None:
+        if self._staged:
+            self._staged = b""
+            self.link.write(_ABANDON_FRAME)
+
+    def _exchange(self, request: bytes, expected: bytes, what: str) -> None:
+        # Anything said unasked may be a reboot's banner, or a late reply that would pass for ours.
+        if unasked := self.link.read_waiting():
+            self.link.write(_ABANDON_FRAME)
+            raise _surprise(unasked, "it spoke unasked")
+        self.link.write(request)
+        try:
+            reply = self.link.read_until(b"\n", self.options.timeout_s)
+        except SilenceError as silence:
+            raise DeviceError(f"no {what}: {silence}") from silence
+        if reply != expected:
+            raise _surprise(reply + self.link.read_waiting(), f"wrong {what}")
+
+    def _serial_number(self) -> str:
+        """Ask until it answers. Replies keep their order, so none older can follow this one."""
+        deadline_s, heard = monotonic() + max(_GREETING_S, self.options.timeout_s), b""
+        while monotonic() < deadline_s:
+            self.link.write(_ABANDON_FRAME + b"?SerialNo\n")
+            try:
+                while monotonic() < deadline_s:
+                    heard = self.link.read_until(b"\n", _GREETING_REPEAT_S)
+                    if match := _SERIAL_NUMBER.search(heard):
+                        return match[1].decode()
+            except SilenceError as silence:
+                heard = silence.part or heard
+        answer = f"answered {excerpt(heard)}" if heard else "stayed silent"
+        raise DeviceError(
+            f"{self.link.name} {answer} when asked for its serial number. Check that it is an "
+            "Open Source RIS, that it has power, and the baud rate."
+        )
+
+
+def _surprise(data: bytes, otherwise: str) -> DeviceError:
+    if data == b"\n" or any(word in data for word in _BANNER_WORDS):
+        return DeviceError("it rebooted, and lost its pattern. Check its power supply.")
+    return DeviceError(f"{otherwise}: {excerpt(data)}.")

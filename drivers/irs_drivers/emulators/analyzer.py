@@ -1,0 +1,120 @@
+"""What spectrum analyzers share: the old trace stays until a sweep ends, and settings matter."""
+
+from time import monotonic
+from typing import Any, ClassVar
+
+import numpy as np
+
+from irs_drivers.emulators.scpi_instrument import (
+    ScpiEmulator,
+    ScpiError,
+    block,
+    choice,
+    number,
+    switch,
+)
+from irs_testbed.arrays import Floats, to_dbm, to_mw
+from irs_testbed.devices import Wiring
+
+_FLOOR_DBM = -130.0
+_NOT_A_NUMBER = 9.91e37
+_RIPPLE = 0.6  # of the power along a trace, so that a mean of decibels reads low
+_WRONG_DETECTOR_DB = -2.5
+_COMPRESSION_DB = -6.0
+_REPLY_FAULTS = ("garbage", "late-reply", "half-reply", "dropped-connection")
+
+
+class AnalyzerEmulator(ScpiEmulator):
+    identity: ClassVar[str]  # with a place for the serial number
+    faults: ClassVar[tuple[str, ...]] = (*_REPLY_FAULTS, "not-a-number", "error-queue", "overload")
+    trace_name: ClassVar[str] = "TRACE1"
+
+    def __init__(self, wiring: Wiring, resource: str | None, patience_s: float, carrier_hz: float):
+        super().__init__(
+            wiring, resource, patience_s, self.identity.format(100_001 + wiring.number)
+        )
+        self.is_overloaded = self.was_overloaded = False
+        self._carrier_hz = carrier_hz
+        self.sweep_s: tuple[float, float] | None = None  # the start and end of a single sweep
+        self._fault: str | None = None
+        self._free_running_since_s = monotonic()
+        self.setting("continuous", "INITiate#:CONTinuous", 1, switch)
+        self.setting("centre_hz", "[SENSe:]FREQuency:CENTer", 1.5e9, number(9e3, 50e9))
+        self.setting("span_hz", "[SENSe:]FREQuency:SPAN", 3e9, number(0, 50e9))
+        self.setting("rbw_hz", "[SENSe:]BANDwidth[:RESolution]", 1e6, number(1, 10e6))
+        self.setting("sweep_time_s", "[SENSe:]SWEep:TIME", 0.05, number(1e-6, 4000))
+        self.setting("format", "FORMat[:TRACe][:DATA]", "ASC", choice("ASCii", "REAL,32"))
+        self.handle("INITiate#[:IMMediate]", lambda _: self._trigger())
+        self.handle("ABORt", lambda _: self._abort())
+        self.handle("TRACe#[:DATA]?", self._answer_trace)
+        self.handle("CALCulate#:MARKer#:Y?", lambda _: f"{self.trace_dbm()[0]:.6E}")
+        self.declare()
+        self._trace_dbm = np.full(int(self.settings["points"]), _FLOOR_DBM)
+
+    def declare(self) -> None:
+        """Add the maker's own commands, with a setting called `points`."""
+
+    def is_detecting_power(self) -> bool:
+        return bool(self.settings["detector"] == "RMS")
+
+    def format_ascii(self, trace_dbm: list[float]) -> bytes:
+        return ",".join([f"{value:.6E}" for value in trace_dbm]).encode()
+
+    def change(self, name: str, value: Any) -> None:
+        super().change(name, value)
+        self._abort()
+
+    def finish_operations(self) -> None:
+        if self.sweep_s:  # in continuous mode there is no end to wait for
+            self.pause_until(self.sweep_s[1])
+            self.trace_dbm()
+
+    def trace_dbm(self) -> Floats:
+        """The last sweep that has ended."""
+        now_s, sweep_s = monotonic(), self.settings["sweep_time_s"]
+        if self.settings["continuous"] and now_s - self._free_running_since_s > sweep_s:
+            end_s = now_s - (now_s - self._free_running_since_s) % sweep_s
+            self._trace_dbm = self._measure(end_s - sweep_s, end_s)
+        elif self.sweep_s and now_s >= self.sweep_s[1]:
+            self._trace_dbm, self.sweep_s = self._measure(*self.sweep_s), None
+        return self._trace_dbm
+
+    def _abort(self) -> None:
+        self.sweep_s, self._fault, self._free_running_since_s = None, None, monotonic()
+        self.is_overloaded = False
+
+    def _trigger(self) -> None:
+        self.trace_dbm()
+        if self.sweep_s or self.settings["continuous"]:
+            raise ScpiError(-213, "Init ignored")
+        self._fault, self.is_overloaded = self.wiring.fault(self.faults), False
+        if self._fault == "error-queue":  # no sweep, so the old trace passes for a new one
+            raise ScpiError(-300, "Device-specific error;Sweep aborted")
+        self.sweep_s = (now_s := monotonic()), now_s + self.settings["sweep_time_s"]
+
+    def _measure(self, start_s: float, end_s: float) -> Floats:
+        settings, points = self.settings, int(self.settings["points"])
+        power_dbm = self.wiring.read_dbm(start_s, end_s)
+        if not self.is_detecting_power():
+            power_dbm += _WRONG_DETECTOR_DB
+        if self._fault == "overload":
+            self.is_overloaded = self.was_overloaded = True
+            power_dbm += _COMPRESSION_DB
+        ripple = 1 + _RIPPLE * np.cos(2 * np.pi * np.arange(points) / points)
+        tuned_hz = settings["centre_hz"] + settings["span_hz"] * np.linspace(-0.5, 0.5, points)
+        width_hz = max(settings["rbw_hz"], settings["span_hz"] / (points - 1))
+        is_heard = np.abs(tuned_hz - self._carrier_hz) <= width_hz / 2
+        trace_dbm = np.where(is_heard, to_dbm(to_mw(power_dbm) * ripple), _FLOOR_DBM)
+        if self._fault == "not-a-number":
+            trace_dbm[points // 2] = _NOT_A_NUMBER
+        return trace_dbm
+
+    def _answer_trace(self, name: str) -> bytes:
+        choice(self.trace_name)(name)
+        trace_dbm = self.trace_dbm()
+        if self._fault in _REPLY_FAULTS:
+            self.reply_fault, self._fault = self._fault, None
+        if self.settings["format"] == "ASC":
+            return self.format_ascii(trace_dbm.tolist())
+        is_big_endian = self.settings.get("byte_order") == "NORM"
+        return block(trace_dbm.astype(">f4" if is_big_endian else "<f4").tobytes())

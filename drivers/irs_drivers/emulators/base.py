@@ -1,0 +1,89 @@
+"""What all emulators share: a thread, an inbox, and the faults that a reply can meet."""
+
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from threading import Event, Thread
+from time import monotonic
+from typing import Any, Self
+
+from irs_drivers.emulators.cables import Cable
+from irs_testbed.devices import Wiring
+
+_IDLE_POLL_S = 0.02
+_LATE_BY_S = 0.1
+_GARBAGE = b"\x00\xfe[/red]\x1b[2J7"  # also tries to pass for markup and a control code
+
+
+class _Closing(Exception):
+    pass
+
+
+class CableEmulator(ABC):
+    """Firmware with one thread. `patience_s` is the host's time-out, which a late reply misses."""
+
+    def __init__(self, wiring: Wiring, cable: Cable, patience_s: float) -> None:
+        self.wiring, self.cable = wiring, cable
+        self.inbox = bytearray()
+        self._patience_s = patience_s
+        self._closing = Event()
+        self._thread = Thread(target=self._serve, name=type(self).__name__, daemon=True)
+
+    @property
+    @abstractmethod
+    def options(self) -> dict[str, Any]:
+        """The profile keys that point a driver here."""
+
+    @abstractmethod
+    def hear(self) -> None:
+        """Act on what is in the inbox, and remove what was used."""
+
+    def opened(self) -> None:  # noqa: B027
+        """A host has opened the port or connected."""
+
+    def start(self) -> Self:
+        self._thread.start()
+        return self
+
+    def close(self) -> None:
+        if not self._closing.is_set():
+            self._closing.set()
+            self._thread.join()
+            self.cable.close()
+
+    def pause(self, seconds: float) -> None:
+        if self._closing.wait(max(seconds, 0)):
+            raise _Closing
+
+    def pause_until(self, moment_s: float) -> None:
+        self.pause(moment_s - monotonic())
+
+    def gather(self, timeout_s: float = 0.0) -> int:
+        """Move what has arrived to the inbox. Returns how many bytes that was."""
+        openings, data = self.cable.openings, self.cable.receive(timeout_s)
+        if self.cable.openings != openings:
+            self.opened()
+        self.inbox += data
+        return len(data)
+
+    def send(self, reply: bytes) -> None:
+        self.cable.send(reply)
+
+    def answer(self, reply: bytes, fault: str | None) -> None:
+        """Send a reply as the fault has it. Faults of other kinds leave it alone."""
+        if fault == "late-reply":
+            self.pause(self._patience_s + _LATE_BY_S)
+            for _ in range(3):  # the worst case: it reaches the host's next connection
+                self.gather()
+        if fault == "dropped-connection":
+            self.cable.unplug()
+            self.cable.plug_in()
+        elif fault == "half-reply":
+            self.send(reply[: len(reply) // 2])
+        elif fault != "lost-ack":
+            self.send(_GARBAGE + reply if fault == "garbage" else reply)
+
+    def _serve(self) -> None:
+        with suppress(_Closing):
+            while not self._closing.is_set():
+                self.gather(_IDLE_POLL_S)
+                self.hear()

@@ -1,0 +1,94 @@
+"""Firmware behind a serial line: bytes take their time, and boards reboot and get unplugged."""
+
+from abc import abstractmethod
+from time import monotonic
+from typing import Any, ClassVar
+
+from irs_drivers.emulators.base import CableEmulator
+from irs_drivers.emulators.cables import serial_cable
+from irs_testbed.arrays import Ints
+from irs_testbed.devices import Wiring
+
+_BITS_A_BYTE = 10  # 8N1
+_UNPLUGGED_S = 0.15
+_INTO_THE_SWEEP_S = 0.001
+
+
+class SerialEmulator(CableEmulator):
+    """`baud=None` is native USB, which takes any rate and no time."""
+
+    def __init__(self, wiring: Wiring, port: str | None, patience_s: float, baud: int | None):
+        super().__init__(
+            wiring, serial_cable(port if wiring.keep_address else None, baud), patience_s
+        )
+        self._byte_s = _BITS_A_BYTE / baud if baud else 0.0
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"port": self.cable.url, "usb_serial": None}
+
+    def gather(self, timeout_s: float = 0.0) -> int:
+        count = super().gather(timeout_s)
+        self.pause(count * self._byte_s)
+        return count
+
+    def send(self, reply: bytes) -> None:
+        self.pause(len(reply) * self._byte_s)
+        super().send(reply)
+
+    def send_deaf(self, reply: bytes) -> None:
+        """Reply as firmware that cannot listen meanwhile: as many bytes of input are lost."""
+        self.pause(len(reply) * self._byte_s)
+        super().gather()
+        del self.inbox[: len(reply)]
+        super().send(reply)
+
+    def stay_deaf(self, seconds: float) -> None:
+        end_s = monotonic() + seconds
+        while monotonic() < end_s:
+            self.pause(0)
+            self.cable.receive(min(max(end_s - monotonic(), 0), 0.02))
+        self.inbox.clear()
+
+
+class BoardEmulator(SerialEmulator):
+    faults: ClassVar[tuple[str, ...]] = (
+        "lost-frame",
+        "lost-ack",
+        "garbage",
+        "late-reply",
+        "half-reply",
+        "reboot",
+        "reboot-in-sweep",
+        "unplug",
+    )
+
+    @abstractmethod
+    def lose_power(self) -> None:
+        """Forget everything, and clear the surface."""
+
+    @abstractmethod
+    def boot(self) -> None:
+        """From the return of power to listening again."""
+
+    def latch(self, pattern: Ints) -> None:
+        self.wiring.show(pattern)
+
+    def switch(self, pattern: Ints, acknowledgement: bytes) -> None:
+        """Act on a good frame, unless a fault strikes."""
+        fault = self.wiring.fault(self.faults)
+        if fault not in ("lost-frame", "reboot", "unplug"):
+            self.latch(pattern)
+            self.answer(acknowledgement, fault)
+        if fault == "reboot-in-sweep":
+            self.pause(_INTO_THE_SWEEP_S)
+        if fault in ("reboot", "reboot-in-sweep", "unplug"):
+            self.power_cycle(unplugged=fault == "unplug")
+
+    def power_cycle(self, unplugged: bool = False) -> None:
+        self.lose_power()
+        if unplugged:
+            self.cable.unplug()
+            self.pause(_UNPLUGGED_S)
+            self.cable.plug_in()
+        self.boot()

@@ -1,0 +1,177 @@
+"""Spectrum analyzers: one zero-span sweep with the RMS detector a reading, averaged in mW."""
+
+import math
+from time import sleep
+from typing import ClassVar
+
+from irs_drivers.emulators import analyzer_models
+from irs_drivers.emulators.analyzer import AnalyzerEmulator
+from irs_drivers.receivers import dialects
+from irs_drivers.transport.scpi_device import ScpiDevice, VisaOptions
+from irs_drivers.transport.scpi_replies import parse_error, parse_number, parse_numbers
+from irs_testbed.arrays import mean_dbm
+from irs_testbed.devices import (
+    Dbm,
+    DeviceError,
+    Emulator,
+    Hertz,
+    Receiver,
+    ReceiverOptions,
+    Wiring,
+)
+from irs_testbed.errors import excerpt
+from irs_testbed.profile.settings import PositiveDecibels, PositiveSeconds
+
+_CONTINUOUS = ":INIT:CONT"
+_FEWEST_POINTS = 2  # a single number is the answer to some other query
+_SWEEP_MARGIN = 1.5  # a sweep takes longer than its nominal time
+# How far a setting may be rounded, as `math.isclose` takes it. Bandwidths go in 1-3-10 steps.
+_TOLERANCES = {
+    "frequency": {"abs_tol": 1e3},
+    "span": {"abs_tol": 0.0},
+    "rbw": {"rel_tol": 0.7},
+    "sweep_time": {"rel_tol": 0.7},
+    "reference_level": {"abs_tol": 0.5},
+    "attenuation": {"abs_tol": 0.5},
+}
+
+
+class Analyzer(ScpiDevice, Receiver):
+    class Options(VisaOptions, ReceiverOptions):
+        sweep_time_s: PositiveSeconds = 0.02
+        """How long each reading averages."""
+        rbw_hz: Hertz = 300e3
+        """The resolution bandwidth. It must hold the signal and any frequency error."""
+        reference_level_dbm: Dbm = -10.0
+        """Set it above the strongest power to come."""
+        attenuation_db: PositiveDecibels = 10.0
+        """The input attenuation, fixed for the whole run."""
+        preset: bool = True
+        """Begin with `*RST`. Turn it off to keep settings made by hand, such as a preamplifier."""
+
+    dialect: ClassVar[dialects.Dialect]
+    emulator: ClassVar[type[AnalyzerEmulator]]
+    tested_against = "an emulator written from manuals and public drivers; no real instrument"
+
+    def open(self) -> str:
+        identity = self.connect(self.dialect.maker)
+        if self.options.preset:
+            self.link.write("*RST")
+        self.link.write(f"{_CONTINUOUS} OFF")
+        self.wait_until_done()  # a sweep left running would swallow our first trigger
+        self._drain_errors()
+        self._configure()
+        self._choose_checks()
+        return identity
+
+    def read(self) -> float:
+        sweep_s = _SWEEP_MARGIN * self._sweep_time_s
+        if self.dialect.sweep_query:
+            self.wait_until_done(sweep_s, self.dialect.sweep_query)
+            if not self.dialect.trusts_opc:
+                sleep(sweep_s)
+        self.link.write(self.dialect.trace_query)
+        trace_dbm = parse_numbers(self.link.read(self.options.timeout_s + sweep_s))
+        if len(trace_dbm) < _FEWEST_POINTS:
+            raise DeviceError(f"it answered {trace_dbm[0]:g} in place of a trace.")
+        self._check_status()
+        return float(mean_dbm(trace_dbm))
+
+    def emulate(self, wiring: Wiring) -> Emulator:
+        patience_s = self.options.timeout_s + _SWEEP_MARGIN * self.options.sweep_time_s
+        return self.emulator(wiring, self.options.resource, patience_s, self.frequency_hz).start()
+
+    def _configure(self) -> None:
+        options, headers = self.options, self.dialect.headers
+        wanted = {
+            "frequency": self.frequency_hz,
+            "span": 0.0,
+            "rbw": options.rbw_hz,
+            "sweep_time": options.sweep_time_s,
+            "reference_level": options.reference_level_dbm,
+            "attenuation": options.attenuation_db,
+        }
+        for command in self.dialect.optional_setup:
+            self.link.write(command)
+        self._drain_errors()
+        for name, header in headers.items():
+            self._require(f"{header} {wanted[name]:.12g}", f"Check `{name}` against its range.")
+        for command in self.dialect.setup:
+            self._require(
+                command, "Is it in spectrum mode? The `scpi` driver takes other commands."
+            )
+        self.wait_until_done()
+        self._sweep_time_s = options.sweep_time_s
+        for name, header in headers.items():
+            if (answer := self.ask_if_known(f"{header}?")) is None:
+                continue
+            if not math.isclose(actual := parse_number(answer), wanted[name], **_TOLERANCES[name]):
+                raise DeviceError(
+                    f"it set {name} to {actual:g}, not to {wanted[name]:g}. Ask for a value that "
+                    "it offers."
+                )
+            if name == "sweep_time":
+                self._sweep_time_s = max(actual, options.sweep_time_s)
+
+    def _require(self, command: str, advice: str) -> None:
+        self.link.write(command)
+        if errors := self._drain_errors():
+            raise DeviceError(f"it refused `{command}` with error {errors[0]}. {advice}")
+
+    def _drain_errors(self) -> list[str]:
+        return self.queued_errors(self.dialect.error_query) if self.dialect.error_query else []
+
+    def _choose_checks(self) -> None:
+        """After each sweep: overload, errors, and settings that a colleague may have changed."""
+        dialect = self.dialect
+        watched = [f"{dialect.headers[name]}?" for name in ("frequency", "span", "attenuation")]
+        queries = [*watched, f"{_CONTINUOUS}?", *dialect.overload_masks]
+        answers = {query: self.ask_if_known(query) for query in queries}
+        self._drain_errors()
+        if dialect.error_query:
+            answers[dialect.error_query] = self.ask_if_known(dialect.error_query)
+        self._first_answers = {q: answer for q, answer in answers.items() if answer is not None}
+
+    def _check_status(self) -> None:
+        queries = list(self._first_answers)
+        together = self.dialect.joins_queries and queries
+        answers = self.ask_together(queries) if together else map(self.ask, queries)
+        for query, answer in zip(queries, answers, strict=True):
+            if query in self.dialect.overload_masks:
+                if int(parse_number(answer)) & self.dialect.overload_masks[query]:
+                    raise DeviceError("overload. Raise `attenuation` and `reference_level`.")
+            elif query == self.dialect.error_query:
+                if error := parse_error(answer):
+                    raise DeviceError(f"it reported error {error}.")
+            elif answer != self._first_answers[query]:
+                raise DeviceError(
+                    f"`{query}` now gives {excerpt(answer)}: someone else changed its settings."
+                )
+
+
+class RohdeSchwarz(Analyzer):
+    """Rohde & Schwarz FSV, FSW and FPL spectrum analyzers. Their socket port is 5025."""
+
+    dialect = dialects.ROHDE_SCHWARZ
+    emulator = analyzer_models.RohdeSchwarzEmulator
+
+
+class Keysight(Analyzer):
+    """Keysight and Agilent X-series (N90x0) signal analyzers. Their socket port is 5025."""
+
+    dialect = dialects.KEYSIGHT
+    emulator = analyzer_models.KeysightEmulator
+
+
+class Rigol(Analyzer):
+    """Rigol DSA800, RSA3000 and RSA5000 analyzers. Prefer `TCPIP::HOST::INSTR` to port 5555."""
+
+    dialect = dialects.RIGOL
+    emulator = analyzer_models.RigolEmulator
+
+
+class Siglent(Analyzer):
+    """Siglent SSA3000X analyzers, on port 5025 (5024 is telnet). They report no overload."""
+
+    dialect = dialects.SIGLENT
+    emulator = analyzer_models.SiglentEmulator

@@ -1,0 +1,117 @@
+"""What every SCPI driver shares: its profile keys, its greeting, queries and the error queue."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from irs_drivers.transport.scpi_replies import parse_error, split_answers
+from irs_drivers.transport.visa_link import NoReplyError, VisaLink, visa_address
+from irs_testbed.devices import Device, DeviceError, Line
+from irs_testbed.errors import excerpt
+from irs_testbed.profile.settings import PositiveSeconds, Settings
+
+_IDENTITY = re.compile(r"[A-Za-z][^,]*,.+")  # maker, model, ...: unlike any number or trace
+_MOST_STALE_LINES = 8
+_MOST_QUEUED_ERRORS = 32
+_SLOW_COMMAND_S = 10.0  # a preset, or an alignment that is under way
+
+
+class VisaOptions(Settings):
+    resource: Line | None = None
+    """The VISA address, such as `TCPIP::HOST::5025::SOCKET` or `TCPIP::HOST::INSTR`."""
+    visa_library: Line = "@py"
+    """`@py` is pyvisa-py. `@ivi`, or the path of a library, chooses a vendor's VISA."""
+    timeout_s: PositiveSeconds = 2.0
+    """How long a reply may take, beyond the measurement itself."""
+
+
+class ScpiDevice(Device):
+    address_key = "resource"
+
+    def __init__(self, options: Any, frequency_hz: float) -> None:
+        super().__init__(options, frequency_hz)
+        self.link = VisaLink(options.resource or "", options.visa_library)
+        self._is_answered: dict[str, bool] = {}
+
+    @property
+    def address(self) -> str | None:
+        return visa_address(self.options.resource) if self.options.resource else None
+
+    def close(self) -> None:
+        self.link.close()
+
+    def connect(self, expected: str = "") -> str:
+        """Open the link and return `*IDN?`, which must match the regular expression `expected`."""
+        self.link.open()
+        identity = self._identity()
+        if not re.search(expected, identity, re.IGNORECASE):
+            raise DeviceError(
+                f"{self.link.name} answers *IDN? with {excerpt(identity)}, which is not what the "
+                f"driver '{self.options.driver}' expects. Check the address, or choose another "
+                "driver (`irs-testbed drivers`)."
+            )
+        return identity
+
+    def ask(self, query: str, extra_s: float = 0.0) -> str:
+        self.link.write(query)
+        return self._line(extra_s)
+
+    def ask_together(self, queries: Sequence[str]) -> list[str]:
+        """Several queries in one round trip."""
+        self.link.write(";".join(q if q[0] in "*:" else f":{q}" for q in queries))
+        answers: list[str] = []
+        for _ in queries:  # the standard joins the answers; some firmware gives each a line
+            answers += split_answers(self._line())
+            if len(answers) == len(queries):
+                return answers
+        raise DeviceError(f"it gave {len(answers)} answers to {len(queries)} queries.")
+
+    def ask_if_known(self, query: str) -> str | None:
+        """For a query that some models lack. They stay silent, so each is tried only once."""
+        if query in self._is_answered:
+            return self.ask(query) if self._is_answered[query] else None
+        try:
+            answer = self.ask(query)
+        except NoReplyError:
+            self.connect()  # in case the answer is only late
+            self.link.write("*CLS")
+            answer = None
+        self._is_answered[query] = answer is not None
+        return answer
+
+    def wait_until_done(self, extra_s: float = _SLOW_COMMAND_S, query: str = "*OPC?") -> None:
+        if (answer := self.ask(query, extra_s)).lstrip("+") != "1":
+            raise DeviceError(f"it answered {excerpt(answer)} to *OPC?, so it is out of step.")
+
+    def queued_errors(self, query: str = "SYST:ERR?") -> list[str]:
+        """Empty the error queue, if the instrument has one."""
+        errors: list[str] = []
+        while len(errors) < _MOST_QUEUED_ERRORS:
+            answer = self.ask_if_known(query)
+            if answer is None or (error := parse_error(answer)) is None:
+                break
+            errors.append(error)
+        return errors
+
+    def _identity(self) -> str:
+        """Skip greetings, and replies that were meant for an earlier connection."""
+        self.link.write("*IDN?")
+        line = ""
+        try:
+            for _ in range(_MOST_STALE_LINES):
+                if _IDENTITY.fullmatch(line := self._line()):
+                    return line
+        except NoReplyError as silence:
+            if not line:
+                raise DeviceError(
+                    f"{self.link.name} does not answer *IDN?. Check the address and port, and "
+                    "that no other program is connected to it."
+                ) from silence
+        raise DeviceError(
+            f"{self.link.name} answers *IDN? with {excerpt(line)}, which is no instrument's "
+            "identity. Check the address and port."
+        )
+
+    def _line(self, extra_s: float = 0.0) -> str:
+        reply = self.link.read(self.options.timeout_s + extra_s)
+        return reply.decode("ascii", errors="replace").strip("\0 \t\r\n")

@@ -1,0 +1,39 @@
+"""What every driver on a serial port shares: its profile keys, its link and its address."""
+
+from typing import Any
+
+from pydantic import Field
+
+from irs_drivers.transport.serial_link import SerialLink
+from irs_testbed.devices import Device, Line
+from irs_testbed.profile.settings import PositiveSeconds, Settings
+
+
+class SerialOptions(Settings):
+    port: Line | None = None
+    """`/dev/ttyUSB0`, `COM3`, or a pyserial URL such as `socket://HOST:PORT`."""
+    usb_serial: Line | None = None
+    """The USB adapter's serial number, in place of `port`: it survives replugging."""
+    baud: int = Field(115_200, gt=0)
+    """Bits a second."""
+    timeout_s: PositiveSeconds = 1.0
+    """How long a reply may take."""
+
+
+class SerialDevice(Device):
+    address_key = "port"
+
+    def __init__(self, options: Any, frequency_hz: float) -> None:
+        super().__init__(options, frequency_hz)
+        self.link = SerialLink(options.port, options.baud, options.usb_serial)
+
+    @property
+    def address(self) -> str | None:
+        return self.link.address
+
+    def close(self) -> None:
+        self.link.close()
+
+    def with_adapter(self, identity: str) -> str:
+        """Self-built boards share their serial numbers, so the adapter's tells them apart."""
+        return f"{identity}, USB {self.link.usb_serial}" if self.link.usb_serial else identity

@@ -1,0 +1,163 @@
+"""A serial port or pyserial URL, with a deadline on every read and one kind of error."""
+
+import errno
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from time import monotonic
+from typing import Any
+
+import serial
+
+from irs_drivers.transport.usb import port_with_usb_serial, usb_serial_of
+from irs_testbed.devices import DeviceError, trace
+from irs_testbed.errors import excerpt
+
+_POLL_S = 0.02  # changing a port's time-out is slow on some links, so reads poll a deadline
+_WRITE_TIMEOUT_S = 2.0
+_LONGEST_REPLY_BYTES = 65_536
+_ADVICE = {
+    errno.ENOENT: "Check the cable and the name; `irs-testbed doctor` lists the ports.",
+    errno.EACCES: "Join the group that owns it (often `dialout`), and log in again.",
+    errno.EAGAIN: "Another program has it open: close that.",
+    errno.EBUSY: "Another program has it open: close that.",
+}
+
+
+class SerialLink:
+    """Follows a USB adapter by its serial number, since it may return under another name."""
+
+    def __init__(self, port: str | None, baud: int, usb_serial: str | None = None) -> None:
+        self.usb_serial = usb_serial
+        self.name = port or ""
+        self._baud = baud
+        self._is_chosen_by_usb = usb_serial is not None
+        self._port: Any = None
+        self._received = bytearray()
+
+    @property
+    def address(self) -> str | None:
+        """One spelling for all the names of a port."""
+        name = self.name
+        if self._is_chosen_by_usb:
+            name = port_with_usb_serial(self.usb_serial, name) or ""
+            if not name:
+                return f"the USB adapter {self.usb_serial}"
+        if "://" in name:
+            return name.lower().partition("?")[0].replace("//localhost:", "//127.0.0.1:")
+        return os.path.realpath(name) if name.startswith(("/", ".")) else name.upper() or None
+
+    def open(self) -> None:
+        self.close()
+        self._find()
+        if self.name.startswith("hwgrep://"):
+            raise DeviceError("hwgrep:// silently takes the first match. Use `usb_serial` instead.")
+        try:
+            self._port = serial.serial_for_url(
+                self.name,
+                self._baud,
+                timeout=_POLL_S,
+                # RFC 2217 refuses any write time-out.
+                write_timeout=None if self.name.startswith("rfc2217:") else _WRITE_TIMEOUT_S,
+                exclusive=True,
+            )
+        except Exception as error:  # pyserial lets termios.error through, which is no OSError
+            raise DeviceError(f"cannot open {self.name}: {_explain(error)}") from error
+        self.usb_serial = self.usb_serial or usb_serial_of(self.name)
+        self._cut_latency()
+
+    def close(self) -> None:
+        port, self._port = self._port, None
+        self._received.clear()
+        if port is not None:
+            with suppress(Exception):  # a port that is gone cannot be closed any further
+                port.close()
+
+    def write(self, data: bytes) -> None:
+        trace(self.name, ">", data)
+        with self._in_use() as port:
+            port.write(data)
+
+    def read_until(self, end: bytes, timeout_s: float) -> bytes:
+        """The next reply, with its end. Half a reply raises, and is never returned."""
+        deadline_s = monotonic() + timeout_s
+        while (found := self._received.find(end)) < 0:
+            self._receive(deadline_s, timeout_s)
+        return self._take(found + len(end))
+
+    def read_exactly(self, count: int, timeout_s: float) -> bytes:
+        deadline_s = monotonic() + timeout_s
+        while len(self._received) < count:
+            self._receive(deadline_s, timeout_s)
+        return self._take(count)
+
+    def read_waiting(self) -> bytes:
+        """Whatever has arrived unasked, without waiting."""
+        with self._in_use() as port:
+            while (count := port.in_waiting) and len(self._received) < _LONGEST_REPLY_BYTES:
+                self._received += port.read(count)
+        return self._take(len(self._received))
+
+    def _receive(self, deadline_s: float, timeout_s: float) -> None:
+        if len(self._received) > _LONGEST_REPLY_BYTES:
+            self._received.clear()
+            raise DeviceError(f"a reply ran past the limit of {_LONGEST_REPLY_BYTES:,} bytes.")
+        # A reply that came in time counts even if this thread was kept from looking.
+        is_late = monotonic() > deadline_s
+        with self._in_use() as port:
+            waiting = port.in_waiting
+            if waiting or not is_late:
+                self._received += port.read(waiting or 1)
+        if is_late and not waiting:
+            part = self._take(len(self._received))
+            heard = f"only {excerpt(part)}" if part else "nothing"
+            raise SilenceError(f"{heard} came from {self.name} within {timeout_s:.3g} s.", part)
+
+    def _take(self, count: int) -> bytes:
+        data = bytes(self._received[:count])
+        del self._received[:count]
+        if data:
+            trace(self.name, "<", data)
+        return data
+
+    @contextmanager
+    def _in_use(self) -> Iterator[Any]:
+        if self._port is None:
+            raise DeviceError(f"{self.name} is not open.")
+        try:
+            yield self._port
+        except Exception as error:
+            raise DeviceError(
+                f"lost {self.name} ({error}). Check the cable, and that no other program reads it."
+            ) from error
+
+    def _find(self) -> None:
+        found = port_with_usb_serial(self.usb_serial, self.name)
+        if found is None and self._is_chosen_by_usb:
+            raise DeviceError(
+                f"no USB adapter has the serial number {excerpt(self.usb_serial)}. "
+                "`irs-testbed doctor` lists the ports."
+            )
+        self.name = found or self.name
+
+    def _cut_latency(self) -> None:
+        with suppress(Exception):  # FTDI adapters hold bytes for 16 ms; ptys and Windows refuse
+            self._port.set_low_latency_mode(True)
+        if connection := getattr(self._port, "_socket", None):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+class SilenceError(DeviceError):
+    """No whole reply came in time."""
+
+    def __init__(self, message: str, part: bytes) -> None:
+        super().__init__(message)
+        self.part = part
+
+
+def _explain(error: BaseException) -> str:
+    cause = error.__context__ or error
+    number = getattr(error, "errno", None) or getattr(cause, "errno", None)
+    reason = str(getattr(cause, "strerror", None) or cause).rstrip(".")
+    return f"{reason}. {_ADVICE.get(number or 0, 'Check the address, and that the device is on.')}"

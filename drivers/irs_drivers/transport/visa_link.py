@@ -1,0 +1,134 @@
+"""A VISA resource that gives whole replies or raises. After any error it must be reopened.
+
+`clear()` is never used: it can hang, and it lets a late reply answer the next query.
+"""
+
+import re
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from threading import Lock
+from time import monotonic
+from typing import Any
+
+from irs_drivers.transport.scpi_replies import block_span
+from irs_testbed.devices import DeviceError, trace
+from irs_testbed.errors import excerpt
+from irs_testbed.limits import MAX_REPLY_BYTES
+
+_OPEN_TIMEOUT_MS = 3000
+_CHUNK_BYTES = 16_384
+_VISA_TIMEOUT = -1073807339  # VI_ERROR_TMO
+_NETWORK = re.compile(r"TCPIP\d*::(\[.*\]|[^:]+)(?:::(.*?))??(?:::INSTR|::SOCKET)?", re.IGNORECASE)
+_MAIN_DOORS = (None, "inst0", "hislip0", "5025", "5555")  # all lead to the same instrument
+_LOADING = Lock()  # pyvisa's registry of libraries is not safe for threads
+
+
+class NoReplyError(DeviceError):
+    """No whole reply came in time."""
+
+
+def visa_address(resource: str) -> str:
+    """One spelling for all the names of an instrument."""
+    match = _NETWORK.fullmatch(resource.lower())
+    if not match:
+        return re.sub(r"^([A-Z]+)::", r"\g<1>0::", resource.upper()).removesuffix("::INSTR")
+    host, door = match[1].replace("localhost", "127.0.0.1"), match[2]
+    is_whole_host = door in _MAIN_DOORS and not host.startswith("127.")
+    return host if is_whole_host or door is None else f"{host}:{door}"
+
+
+class VisaLink:
+    def __init__(self, resource: str, library: str) -> None:
+        self.name, self._library = resource, library
+        self._resource: Any = None
+
+    def open(self) -> None:
+        import pyvisa
+
+        self.close()
+        try:
+            with _LOADING:
+                manager = pyvisa.ResourceManager(self._library)
+        except Exception as error:
+            raise DeviceError(
+                f"cannot load the VISA library {excerpt(self._library)}: {_first_line(error)}. "
+                "Install it, or leave out `visa_library` to use pyvisa-py."
+            ) from error
+        try:
+            self._resource = manager.open_resource(self.name, open_timeout=_OPEN_TIMEOUT_MS)
+            self._resource.read_termination = "\n"
+        except Exception as error:  # pyvisa-py raises bare Exception, among others
+            raise DeviceError(
+                f"cannot open {self.name}: {_first_line(error)}. Check that the instrument is on, "
+                "and the address, which looks like TCPIP::HOST::5025::SOCKET."
+            ) from error
+        # Nagle's algorithm costs 40 ms a query. pyvisa-py offers no public way to turn it off.
+        with suppress(AttributeError, KeyError, OSError):
+            session = self._resource.visalib.sessions[self._resource.session]
+            session.interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def close(self) -> None:
+        resource, self._resource = self._resource, None
+        if resource is not None:
+            with suppress(Exception):  # a connection that is gone cannot be closed any further
+                resource.close()
+
+    def write(self, command: str) -> None:
+        data = command.encode("ascii", errors="replace") + b"\n"
+        trace(self.name, ">", data)
+        with self._in_use() as resource:
+            resource.write_raw(data)
+
+    def read(self, timeout_s: float, newline_after_block: bool = True) -> bytes:
+        """One line, or one `#` block, which may hold newlines and so is read by its length."""
+        deadline_s, reply = monotonic() + timeout_s, b""
+        try:
+            while count := _bytes_wanted(reply, newline_after_block):
+                if len(reply) > MAX_REPLY_BYTES:
+                    raise DeviceError(f"a reply ran past the limit of {MAX_REPLY_BYTES:,} bytes.")
+                with self._in_use() as resource:
+                    if reply and monotonic() > deadline_s + timeout_s:
+                        raise TimeoutError
+                    resource.timeout = 1000 * timeout_s
+                    reply += resource.read_bytes(count, break_on_termchar=True)
+        except NoReplyError as error:
+            message = f"no whole reply came from {self.name} within {timeout_s:.3g} s."
+            raise NoReplyError(message) from error
+        finally:
+            trace(self.name, "<", reply)
+        return reply
+
+    @contextmanager
+    def _in_use(self) -> Iterator[Any]:
+        if self._resource is None:
+            raise DeviceError(f"{self.name} is not open.")
+        try:
+            yield self._resource
+        except ConnectionRefusedError as error:
+            raise DeviceError(
+                f"{self.name} refused the connection. Check the address and port, and that the "
+                "instrument's remote control is on."
+            ) from error
+        except Exception as error:
+            if isinstance(error, TimeoutError) or getattr(error, "error_code", 0) == _VISA_TIMEOUT:
+                raise NoReplyError(f"{self.name} timed out.") from error
+            raise DeviceError(
+                f"lost {self.name} ({_first_line(error)}). Check the cable."
+            ) from error
+
+
+def _bytes_wanted(reply: bytes, newline_after_block: bool) -> int:
+    """The most that can be asked for without waiting in vain; 0 once the reply is whole."""
+    if not reply:
+        return _CHUNK_BYTES if newline_after_block else 1
+    if not reply.startswith(b"#"):
+        return 0 if reply.endswith(b"\n") else _CHUNK_BYTES
+    span = block_span(reply)
+    if not newline_after_block:
+        return 1 if span is None else span[1] - len(reply)
+    return 0 if span and len(reply) > span[1] and reply.endswith(b"\n") else _CHUNK_BYTES
+
+
+def _first_line(error: Exception) -> str:
+    return (str(error).strip() or type(error).__name__).splitlines()[0][:200].rstrip(".:")

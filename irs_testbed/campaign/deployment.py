@@ -1,0 +1,64 @@
+"""Putting a known pattern on the boards, outside a campaign."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from irs_testbed.arrays import Ints
+from irs_testbed.backends import Backend
+from irs_testbed.campaign.connection import check_same_devices, connect
+from irs_testbed.campaign.engine import Engine
+from irs_testbed.errors import InputError
+from irs_testbed.profile.setup import Setup, load_setup, stored_setup
+from irs_testbed.runs.database import is_run
+from irs_testbed.runs.run import open_run
+
+
+@dataclass(frozen=True)
+class Deployment:
+    setup: Setup
+    backend: Backend
+    pattern: Ints
+    identities: dict[str, str] = field(default_factory=dict)  # that the boards must have
+
+
+def choose_deployment(
+    source: Path,
+    pattern_hex: str | None,
+    profile: Path | None,
+    backend: Backend | None,
+    overrides: Sequence[str],
+) -> Deployment:
+    """`source` is a run or a profile."""
+    if not is_run(source):
+        setup = load_setup(profile or source, overrides)
+        if pattern_hex is None:
+            raise InputError("a profile holds no pattern. Add --pattern HEX, or give a run.")
+        return Deployment(setup, backend or Backend.HARDWARE, setup.surface.from_hex(pattern_hex))
+
+    run = open_run(source)
+    setup = load_setup(profile, overrides) if profile else stored_setup(run.profile, overrides)
+    backend = backend or Backend(run.backend)
+    if pattern_hex is not None:
+        return Deployment(setup, backend, setup.surface.from_hex(pattern_hex))
+    if run.result is None:
+        raise InputError(
+            f"{source} is {run.status}, so it has no result. Resume it, or pass the pattern that "
+            "`irs-testbed analyze` finds with --pattern."
+        )
+    if (run.surface.n_elements, run.surface.bits) != (setup.surface.n_elements, setup.surface.bits):
+        raise InputError(f"the run is for {run.surface}, but the profile has {setup.surface}.")
+    # A result holds only for the boards that it was measured on, unless a profile says otherwise.
+    identities = run.devices if backend == run.backend and not profile else {}
+    return Deployment(
+        setup, backend, setup.surface.check_patterns(run.result["pattern"]), identities
+    )
+
+
+def deploy_pattern(deployment: Deployment) -> dict[str, str]:
+    """Returns the identities of the boards, once they have acknowledged it."""
+    setup = deployment.setup
+    with connect(setup, deployment.backend, "deploy", boards_only=True) as link:
+        check_same_devices(deployment.identities, link.rig.identities)
+        Engine(link.rig, retries=setup.profile.campaign.retries).hold(deployment.pattern)
+        return link.rig.identities

@@ -1,0 +1,98 @@
+"""`irs-testbed campaign run` and `irs-testbed campaign resume`."""
+
+from collections.abc import Callable
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from irs_testbed.backends import Backend
+from irs_testbed.campaign.interrupts import StopRequest, catching_signals
+from irs_testbed.campaign.summary import COMPLETED, FAILED, Summary
+from irs_testbed.cli.options import (
+    BackendOption,
+    JsonOption,
+    ProfileArgument,
+    RunArgument,
+    SeedOption,
+    SetOption,
+    TraceOption,
+    overrides,
+)
+from irs_testbed.ui import terminal
+from irs_testbed.ui.ending import command_line, print_ending
+
+if TYPE_CHECKING:
+    from irs_testbed.campaign.events import Listener
+
+app = typer.Typer(no_args_is_help=True, help="Measure, find the best pattern, and deploy it.")
+
+
+@app.command()
+def run(
+    profile: ProfileArgument,
+    backend: BackendOption = Backend.HARDWARE,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="RUN", help="A new folder for the run. Default: one under runs/."),
+    ] = None,
+    seed: SeedOption = None,
+    assignments: SetOption = None,
+    as_json: JsonOption = False,
+    trace: TraceOption = None,
+) -> None:
+    """Run the campaign that a profile describes, and leave the best pattern on the board."""
+    from irs_testbed.campaign.session import run_campaign
+    from irs_testbed.profile.setup import load_setup
+
+    setup = load_setup(profile, overrides(assignments, seed))
+    folder = out or _new_folder(profile)
+    _conduct(lambda show, stop: run_campaign(setup, backend, folder, show, stop), as_json, trace)
+
+
+@app.command()
+def resume(
+    run: RunArgument,
+    assignments: SetOption = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Carry on even if the channel has moved.")
+    ] = False,
+    as_json: JsonOption = False,
+    trace: TraceOption = None,
+) -> None:
+    """Carry on with a run after any interruption. --set can give a device a new address."""
+    from irs_testbed.campaign.session import resume_campaign
+
+    changes = overrides(assignments)
+    _conduct(lambda show, stop: resume_campaign(run, changes, force, show, stop), as_json, trace)
+
+
+def _conduct(
+    campaign: Callable[["Listener", StopRequest], Summary], as_json: bool, trace: Path | None
+) -> None:
+    from irs_testbed.devices.trace import tracing
+    from irs_testbed.ui.display import showing
+
+    console, stop = terminal.err if as_json else terminal.out, StopRequest()
+    try:
+        with catching_signals(stop, patient=True), tracing(trace), showing(console, stop) as show:
+            summary = campaign(show, stop)
+    except KeyboardInterrupt:
+        raise typer.Exit(stop.exit_code) from None
+    print_ending(console, summary)
+    if as_json:
+        terminal.print_json(summary.to_record())
+    if summary.error:
+        terminal.say(terminal.err, f"Error: {summary.error}", "red")
+    if summary.status != COMPLETED:
+        command = command_line("campaign", "resume", summary.run)
+        terminal.say(terminal.err, f"The readings so far are stored. To carry on:\n  {command}")
+        raise typer.Exit(1 if summary.status == FAILED else stop.exit_code)
+
+
+def _new_folder(profile: Path) -> Path:
+    name = f"{profile.stem}-{datetime.now():%Y%m%d-%H%M%S}"
+    folders = (Path("runs", f"{name}-{number}" if number > 1 else name) for number in count(1))
+    return next(folder for folder in folders if not folder.exists())

@@ -1,0 +1,160 @@
+"""What many tests need: profiles, the command line, and devices that follow a script."""
+
+import json
+import socket
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from threading import Event, Thread
+
+import numpy as np
+import yaml
+
+from irs_testbed.backends import Backend
+from irs_testbed.campaign.session import run_campaign
+from irs_testbed.profile.setup import load_setup
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "irs_testbed"]
+CARRIER_HZ = 5.53e9
+PATIENCE_S = 120  # only a hang takes this long
+
+
+def write_profile(folder, **sections):
+    """A small, quick campaign on the two first drivers. `sections` replace top-level keys."""
+    profile = {
+        "frequency": "5.53 GHz",
+        "boards": [{"driver": "opensource-ris"}],
+        "receivers": [{"name": "ue", "driver": "rohde-schwarz", "sweep_time": "1 ms"}],
+        "surface": {"groups": "columns"},
+        "campaign": {"strategy": "random", "measurements": 60},
+    }
+    path = Path(folder) / "profile.yaml"
+    path.write_text(yaml.safe_dump(profile | sections, sort_keys=False), "utf-8")
+    return path
+
+
+def campaign(profile, backend="sim", *overrides, name="run", display=None, stop=None):
+    """Run a campaign in this process, beside its profile, and return its summary."""
+    setup, folder = load_setup(profile, overrides), profile.parent / name
+    return run_campaign(
+        setup, Backend(backend), folder, display or (lambda _: None), stop or Event()
+    )
+
+
+def cli(*words, cwd=None, **options):
+    words = [*COMMAND, *map(str, words)]
+    return subprocess.run(
+        words, cwd=cwd, capture_output=True, encoding="utf-8", timeout=PATIENCE_S, **options
+    )
+
+
+def cli_json(*words, cwd=None):
+    done = cli(*words, "--json", cwd=cwd)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def refusal(*words, cwd=None):
+    """The message of a command that must fail cleanly."""
+    done = cli(*words, cwd=cwd)
+    assert done.returncode != 0, done.stdout
+    assert "Traceback" not in done.stderr and "unexpected" not in done.stderr, done.stderr
+    return done.stderr
+
+
+def wait_for(condition):
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not condition():
+        assert time.monotonic() < deadline_s, "waited in vain"
+        time.sleep(0.01)
+
+
+@contextmanager
+def emulate_process(profile, *words):
+    """`irs-testbed emulate` in a process of its own. Gives a profile that points at it."""
+    pointed = profile.with_name("pointed.yaml")
+    pointed.unlink(missing_ok=True)
+    words = [*COMMAND, "emulate", profile, "--write-profile", pointed, *words]
+    with subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL) as process:
+        try:
+            wait_for(lambda: pointed.exists() or process.poll() is not None)
+            assert process.poll() is None
+            yield pointed
+        finally:
+            process.terminate()
+
+
+class ScriptedWiring:
+    """A room with a set power, which keeps what it is shown and acts out `faults` in turn."""
+
+    number, keep_address = 0, False
+
+    def __init__(self, power_dbm=-61.5, faults=()):
+        self.power_dbm, self.faults = power_dbm, list(faults)
+        self.shown, self.transmitting, self.sweeps = [], [], []
+
+    def show(self, pattern):
+        self.shown.append(np.array(pattern))
+
+    def transmit(self, on):
+        self.transmitting.append(on)
+
+    def read_dbm(self, start_s, end_s):
+        self.sweeps.append((start_s, end_s))
+        return self.power_dbm
+
+    def signal_dbm(self):
+        return self.power_dbm
+
+    def fault(self, kinds):
+        return self.faults.pop(0) if self.faults else None
+
+
+def make_driver(driver, frequency_hz=CARRIER_HZ, **options):
+    named = {"driver": driver.__name__.lower(), "name": "device"}
+    return driver(driver.Options.model_validate(named | options), frequency_hz)
+
+
+@contextmanager
+def emulated(driver, wiring, frequency_hz=CARRIER_HZ, **options):
+    """A driver, not yet opened, and the emulator that it points at."""
+    with closing(make_driver(driver, frequency_hz, **options).emulate(wiring)) as emulator:
+        device = make_driver(driver, frequency_hz, **options | emulator.options)
+        with closing(device):
+            yield device, emulator
+
+
+@contextmanager
+def dialogue(*exchanges):
+    """A loopback peer that expects (request, reply) pairs of literal bytes. Gives its port.
+
+    On leaving, it asserts that the host sent exactly the requests, and nothing else.
+    """
+    heard = bytearray()
+
+    def serve():
+        with suppress(OSError), listener.accept()[0] as host:
+            wanted = 0
+            for request, reply in exchanges:
+                wanted += len(request)
+                while len(heard) < wanted and (data := host.recv(wanted - len(heard))):
+                    heard.extend(data)
+                if heard[wanted - len(request) :] == request:
+                    host.sendall(reply)
+            while data := host.recv(4096):
+                heard.extend(data)
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        thread = Thread(target=serve, daemon=True)
+        thread.start()
+        yield listener.getsockname()[1]
+        thread.join(PATIENCE_S)
+    assert bytes(heard) == b"".join(request for request, _ in exchanges)
+
+
+def closed_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
