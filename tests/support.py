@@ -2,6 +2,7 @@
 
 import json
 import socket
+import sqlite3
 import subprocess
 import sys
 import time
@@ -70,6 +71,14 @@ def wait_for(condition):
     while not condition():
         assert time.monotonic() < deadline_s, "waited in vain"
         time.sleep(0.01)
+
+
+def stored_count(run):
+    """How many readings a run holds now. Cheap enough to poll."""
+    if not (run / "run.sqlite").exists():
+        return 0
+    with closing(sqlite3.connect(run / "run.sqlite", timeout=PATIENCE_S)) as connection:
+        return connection.execute("SELECT count(*) FROM readings").fetchone()[0]
 
 
 @contextmanager
