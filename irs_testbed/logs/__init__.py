@@ -1,0 +1,12 @@
+"""One reader for logs and codebooks as people save them. docs/logs-and-reports.md lists the forms.
+
+A file becomes rows of text cells (`files`), the first rows show the header (`table`) and which
+columns hold the pattern (`pattern_columns`) and the powers (`power_columns`), and then every row
+is decoded in one pass.
+"""
+
+from irs_testbed.logs.codebook import read_codebook
+from irs_testbed.logs.log import Log, read_log
+from irs_testbed.logs.options import LogOptions
+
+__all__ = ["Log", "LogOptions", "read_codebook", "read_log"]

@@ -1,0 +1,130 @@
+"""Text files: find the separator, and split each line as the file streams past."""
+
+import csv
+import re
+from collections import deque
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+from irs_testbed.errors import InputError
+from irs_testbed.limits import MAX_LOG_LINE_CHARACTERS, MAX_READINGS
+from irs_testbed.logs.cells import FEWEST_ELEMENTS, as_hex, kind_of, power_unit
+from irs_testbed.logs.rows import Row, Sheet, trimmed
+from irs_testbed.text_files import OR_WINDOWS, reading
+
+_SPACES = " "
+_SEPARATORS = ("\t", ";", ",", "|", _SPACES)  # the first wins a tie
+_COMMENT = re.compile(r"\s*(?:#+(?!N/A|[A-Z/0]+[!?])|%+|//)\s?")  # but #REF! is a cell
+_OPENING_QUOTE = re.compile(r'(?:^|[\t;,|]) *"[^"]*(?:""[^"]*)*$')
+_MOST_LINES_A_CELL = 64  # numpy prints a long array over many lines
+_TRIAL_LINES, _TRIAL_CHARACTERS = 500, 200_000
+
+_Line = tuple[int, str]
+
+
+def read_delimited(path: Path, encoding: str) -> Sheet:
+    n_lines = _count_lines(path)
+    if n_lines > MAX_READINGS + 1:
+        raise InputError(
+            f"{path} has {n_lines:,} lines, past the limit of {MAX_READINGS:,} and a header. "
+            "Split the file."
+        )
+    lines = _records(_lines(path, encoding))
+    head, characters = [], 0
+    for line in islice(lines, _TRIAL_LINES):
+        head.append(line)
+        characters += len(line[1])
+        if characters > _TRIAL_CHARACTERS and len(head) > _MOST_LINES_A_CELL:
+            break
+    separator = _separator([text for _, text in head if not _COMMENT.match(text)])
+    return Sheet(_rows(chain(head, lines), separator), "line", separator, n_lines)
+
+
+def _count_lines(path: Path) -> int:
+    feeds = returns = 0
+    with reading(path), path.open("rb") as file:
+        while block := file.read(1 << 20):
+            feeds += block.count(b"\n")
+            returns += 0 if feeds else block.count(b"\r")
+    return feeds or returns
+
+
+def _lines(path: Path, encoding: str) -> Iterator[_Line]:
+    with reading(path), path.open(encoding=encoding, errors=OR_WINDOWS) as file:
+        for number, text in enumerate(iter(lambda: file.readline(MAX_LOG_LINE_CHARACTERS), ""), 1):
+            if len(text) == MAX_LOG_LINE_CHARACTERS:
+                raise InputError(
+                    f"{path}, line {number}: it is past the limit of {MAX_LOG_LINE_CHARACTERS:,} "
+                    "characters. Give a log with one reading a line."
+                )
+            yield number, text.lstrip("\ufeff")
+
+
+def _records(lines: Iterator[_Line]) -> Iterator[_Line]:
+    """Join the lines of a quoted cell. A quote that never closes must not swallow the file."""
+    ahead: deque[_Line] = deque()
+    while line := (ahead.popleft() if ahead else next(lines, None)):
+        number, text = line
+        if text.count('"') % 2 and _OPENING_QUOTE.search(text):
+            ahead.extend(islice(lines, _MOST_LINES_A_CELL - len(ahead)))
+            odd = (n for n, (_, later) in enumerate(ahead) if later.count('"') % 2)
+            last = next(odd, None)
+            if last is not None and re.match(r'(?:[^"]|"")*"\s*(?:[;,|\t]|$)', ahead[last][1]):
+                text += "".join(ahead.popleft()[1] for _ in range(last + 1))
+        yield number, text
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that sets a pattern and a number apart in the most lines.
+
+    Counting characters would not do: `0x8c;-61,5` has as many commas as semicolons.
+    """
+
+    def merit(separator: str) -> tuple[int, int, int]:
+        clear = possible = complete = 0
+        for line in lines:
+            cells = _split(line, separator)
+            kinds = [kind_of(cell) for cell in cells]
+            has_pattern = "pattern" in kinds or kinds.count("state") >= FEWEST_ELEMENTS
+            clear += has_pattern
+            possible += has_pattern or any(len(c) > 2 and as_hex(c) for c in cells)
+            complete += "number" in kinds
+        return clear, possible, complete
+
+    present = [mark for mark in _SEPARATORS if any(mark in line for line in lines)]
+    return max(present, key=merit) if len(present) > 1 else [*present, _SPACES][0]
+
+
+def _rows(lines: Iterator[_Line], separator: str) -> Iterator[Row]:
+    for number, text in lines:
+        comment = _COMMENT.match(text)
+        if cells := _split(text[comment.end() :] if comment else text, separator):
+            yield Row(number, cells, bool(comment), not text.endswith("\n"))
+
+
+def _split(line: str, separator: str) -> list[str]:
+    line = line.rstrip(";, \t\n\0\x1a")
+    if separator == _SPACES:
+        line = line.replace("\t", " ").lstrip()
+    if '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            cells = line.split(separator)
+    else:
+        cells = line.split(None if separator == _SPACES else separator)
+    if separator == _SPACES and ("B" in line or "W" in line):
+        cells = _attach_units(cells)
+    return trimmed(cells)
+
+
+def _attach_units(words: list[str]) -> list[str]:
+    """`-61.5 dBm` and `Power (dBm)` are one cell each."""
+    cells: list[str] = []
+    for word in words:
+        if cells and power_unit(word):
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return cells

@@ -1,0 +1,176 @@
+"""Reading a log: every row becomes a reading, or is counted with the reason why not."""
+
+from array import array
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from irs_testbed.arrays import Floats, Ints
+from irs_testbed.errors import InputError, excerpt
+from irs_testbed.logs.cells import POWER_UNITS, tidy
+from irs_testbed.logs.conditions import Conditions
+from irs_testbed.logs.decoders import NO_PATTERN, Decoder, HexDecoder
+from irs_testbed.logs.options import LogOptions
+from irs_testbed.logs.pattern_columns import find_patterns
+from irs_testbed.logs.power_columns import PowerColumn, find_powers
+from irs_testbed.logs.rows import Row, Unusable
+from irs_testbed.logs.split_decimals import header_shows_split, refuse_possible_split, rejoined
+from irs_testbed.logs.table import Table
+from irs_testbed.surface import Surface
+
+_TRAINING = "training"
+_KINDS = {kind: kind for kind in (_TRAINING, "baseline", "reference", "verification", "resume")}
+_LINES_LISTED = 20
+
+
+@dataclass
+class Skipped:
+    """The rows that were left out for one reason."""
+
+    reason: str
+    example: str  # the first of them
+    count: int = 0
+    lines: list[int] = field(default_factory=list)  # the first few
+
+
+@dataclass(frozen=True)
+class Log:
+    patterns: Ints  # (R, N)
+    power_dbm: Floats  # (R, K)
+    kinds: NDArray[np.str_]  # (R,) all "training", unless the log is an export of a run
+    lines: Ints  # (R,) where each row is in the file
+    row_word: str  # line, row or entry
+    receivers: list[str]
+    units: list[str]  # dBm, dBFS or dB
+    is_hex: bool  # which does not show how many bits an element has
+    layout: str  # how the columns were understood
+    skipped: list[Skipped]
+    notes: list[str]
+
+
+def read_log(path: Path, surface: Surface | None = None, options: LogOptions | None = None) -> Log:
+    """Without a surface, the patterns have as many elements as the file shows: one a bit of hex."""
+    options = options or LogOptions()
+    table = Table(path, options)
+    rows: Iterator[Row] = table.rows()
+    if table.sheet.separator == "," and (options.decimal_comma or header_shows_split(table)):
+        table.reshape(rejoined)
+        rows = map(rejoined, rows)
+    decoder = find_patterns(table, surface, options)
+    if mismatch := decoder.mismatch():
+        raise table.error(
+            (_with_patterns(table, decoder) or table.sample)[0],
+            f"{mismatch} Check --board, --profile or --shape, or name the column(s) with --pattern.",
+        )
+    sample = _with_patterns(table, decoder)
+    if not sample:
+        raise table.error(table.sample[0], f"no row has a usable pattern as {decoder.description}.")
+    powers = find_powers(table, sample, decoder.columns, options)
+    if not (options.power or options.decimal_comma):
+        for power in powers:
+            refuse_possible_split(table, sample, power.column)
+    conditions = Conditions(table, options.where, [*decoder.columns, *(p.column for p in powers)])
+    return _read_rows(table, rows, decoder, powers, conditions)
+
+
+def _with_patterns(table: Table, decoder: Decoder) -> list[Row]:
+    rows = []
+    for row in table.sample:
+        with suppress(Unusable, ValueError if decoder.mismatch() else Unusable):
+            decoder.decode(row)
+            rows.append(row)
+    return rows
+
+
+def _read_rows(
+    table: Table,
+    rows: Iterator[Row],
+    decoder: Decoder,
+    powers: list[PowerColumn],
+    conditions: Conditions,
+) -> Log:
+    kind_column = _kind_column(table)
+    power_dbm, lines, kinds = array("d"), array("q"), []
+    skipped: dict[str, Skipped] = {}
+    for row in rows:
+        try:
+            if row.comment:
+                raise Unusable("a comment")
+            pattern = decoder.decode(row)
+            reading_dbm = [power.read_dbm(row) for power in powers]
+            conditions.check(row)
+            kind = (
+                _TRAINING
+                if kind_column is None
+                else _KINDS.get(tidy(row.cell(kind_column)).lower())
+            )
+            if kind is None:
+                raise Unusable("its kind is neither training nor a check")
+        except Unusable as unusable:
+            reason = _reason(table, row, str(unusable))
+            text = (table.sheet.separator or " | ").join(row.cells)
+            entry = skipped.setdefault(reason, Skipped(reason, _shortened(text)))
+            entry.count += 1
+            entry.lines += [row.number] * (entry.count <= _LINES_LISTED)
+            continue
+        decoder.keep(pattern)
+        conditions.note(row)
+        power_dbm.extend(reading_dbm)
+        lines.append(row.number)
+        kinds.append(kind)
+    if not lines:
+        most = max(skipped.values(), key=lambda entry: entry.count)
+        raise InputError(
+            f"{table.path} has no usable row. In {most.count:,}, from {table.sheet.row_word} "
+            f"{most.lines[0]} ({excerpt(most.example)}): {most.reason}. "
+            "Check --power, --unit and --where."
+        )
+    patterns = decoder.patterns()
+    return Log(
+        patterns=patterns,
+        power_dbm=np.array(power_dbm).reshape(len(lines), -1),
+        kinds=np.array(kinds),
+        lines=np.array(lines),
+        row_word=table.sheet.row_word,
+        receivers=[power.receiver for power in powers],
+        units=[POWER_UNITS[power.unit][0] for power in powers],
+        is_hex=isinstance(decoder, HexDecoder),
+        layout=_layout(table, decoder, powers),
+        skipped=list(skipped.values()),
+        notes=[*table.notes, *conditions.warnings()],
+    )
+
+
+def _kind_column(table: Table) -> int | None:
+    names = [name.lower() for name in table.names]
+    if "kind" not in names:
+        return None
+    column = names.index("kind")
+    return column if any(tidy(row.cell(column)).lower() in _KINDS for row in table.sample) else None
+
+
+def _reason(table: Table, row: Row, reason: str) -> str:
+    header = table.header
+    if header is None or row.comment:
+        return reason
+    if len(row.cells) == len(header.cells):
+        ours, theirs = ([tidy(cell).lower() for cell in r.cells] for r in (header, row))
+        if ours == theirs:
+            return "a repeated header"
+        if sorted(ours) == sorted(theirs):
+            raise table.error(row, "the columns change their order here. Split the file in two.")
+    return "above the header" if row.number < header.number and reason == NO_PATTERN else reason
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= 60 else f"{text[:28]}...{text[-28:]}"
+
+
+def _layout(table: Table, decoder: Decoder, powers: list[PowerColumn]) -> str:
+    units = dict.fromkeys(f"{p.unit} assumed" if p.assumed else p.unit for p in powers)
+    where = table.label([power.column for power in powers])
+    return f"patterns as {decoder.description}; power in {where}, {' and '.join(units)}"
