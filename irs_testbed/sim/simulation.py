@@ -1,11 +1,14 @@
 """One draw of a scenario with its impairments: the truth behind simulated readings."""
 
+from numbers import Integral, Real
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from irs_testbed.arrays import Complexes, Floats, Ints, to_dbm, to_mw
-from irs_testbed.errors import InputError, unknown_name
+from irs_testbed.errors import InputError, excerpt, unknown_name
+from irs_testbed.limits import MAX_RECEIVERS
 from irs_testbed.objective import Objective, as_objective
 from irs_testbed.sim.scenarios import SCENARIOS, complex_normal
 from irs_testbed.surface import HELD, Surface
@@ -41,13 +44,22 @@ class Simulation:
         if scenario not in SCENARIOS:
             raise InputError(unknown_name("scenario", scenario, SCENARIOS))
         model = SCENARIOS[scenario]
+        jitter_db = model.jitter_db if jitter_db is None else jitter_db
+        _check_range("receivers", receivers, 1, MAX_RECEIVERS, Integral)
+        _check_range("seed", seed, 0, kind=Integral)
+        _check_range("frequency_hz", frequency_hz, 1e6)
+        _check_range("jitter_db", jitter_db, 0)
+        _check_range("quantization_db", quantization_db, 0)
+        _check_range("drift_db", drift_db)
+        _check_range("coupling", coupling, 0, 1)
+        _check_range("stuck_fraction", stuck_fraction, 0, 1)
         self.surface = surface
         self.noise_dbm = model.noise_dbm
         self.states = surface.states if states is None else np.asarray(states, complex)
         if self.states.shape != surface.states.shape:
             raise InputError(f"the simulated surface needs {surface.n_states} states.")
         self._seed, self._samples = seed, model.samples
-        self._jitter_db = model.jitter_db if jitter_db is None else jitter_db
+        self._jitter_db = jitter_db
         self._quantization_db, self._drift_db = quantization_db, drift_db
         self._change_at = np.inf if channel_change_at is None else channel_change_at
         self._channels = [
@@ -68,6 +80,8 @@ class Simulation:
     def measure(self, pattern: ArrayLike) -> Floats:
         """One reading, in dBm, from each receiver."""
         checked = self.surface.check_patterns(pattern)
+        if checked.ndim != 1:
+            raise InputError(f"measure takes one pattern, not an array of shape {checked.shape}.")
         return np.array([self.read_dbm(checked, k) for k in range(len(self._readings_taken))])
 
     def read_dbm(self, pattern: Ints, receiver: int) -> float:
@@ -131,6 +145,17 @@ class Simulation:
 
     def _rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, *stream])
+
+
+def _check_range(
+    name: str, value: float, low: float = -np.inf, high: float = np.inf, kind: type = Real
+) -> None:
+    if not (isinstance(value, kind) and low <= value <= high and abs(value) < np.inf):
+        number = "a whole number" if kind is Integral else "a finite number"
+        ends = (f" from {low:g}" if low > -np.inf else "") + (
+            f" to {high}" if high < np.inf else ""
+        )
+        raise InputError(f"{name} must be {number}{ends}, not {excerpt(value)}.")
 
 
 def _neighbours(surface: Surface) -> sparse.csr_array:
