@@ -1,0 +1,193 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager
+
+import pytest
+
+from irs_drivers.emulators.generator import GeneratorEmulator
+from irs_drivers.sources.scpi_generator import ScpiGenerator
+from irs_testbed.devices import DeviceError
+from irs_testbed.errors import InputError
+from irs_testbed.profile.setup import load_setup
+from support import (
+    COMMAND,
+    PATIENCE_S,
+    ScriptedWiring,
+    campaign,
+    dialogue,
+    emulate_process,
+    emulated,
+    make_driver,
+    stored_count,
+    wait_for,
+    write_profile,
+)
+
+IDENTITY = (b"*IDN?\n", b"Agilent Technologies, N5182A, MY47400004, A.01.80\n")
+TURN_OFF = [(b"OUTP:STAT OFF\n*OPC?\n", b"+1\n"), (b"OUTP:STAT?\n", b"0\n")]
+SET_UP = [
+    IDENTITY,
+    (b"SOUR:FREQ?\n", b"+6.0000000000000E+09\n"),
+    *TURN_OFF,
+    (b"*RST;*CLS\nSOUR:FREQ 5530000000\nSOUR:POW -12.5 dBm\n*OPC?\n", b"+1\n"),
+    (b"SYST:ERR?\n", b'+0,"No error"\n'),
+    (b"SOUR:FREQ?\n", b"+5.5300000000000E+09\n"),
+]
+SOURCE = {"driver": "scpi-generator", "level": "-10 dBm"}
+
+
+@contextmanager
+def scripted(*exchanges):
+    with dialogue(*exchanges) as port:
+        options = {"resource": f"TCPIP::127.0.0.1::{port}::SOCKET", "timeout": "1 s"}
+        with closing(make_driver(ScpiGenerator, level="-12.5 dBm", **options)) as generator:
+            yield generator
+
+
+def test_the_dialogue_byte_for_byte():
+    turn_on = [(b"OUTP:STAT ON\n*OPC?\n", b"+1\n"), (b"OUTP:STAT?\n", b"1\n")]
+    with scripted(*SET_UP, (b"SOUR:POW?\n", b"-1.25E+001\n"), *turn_on, *TURN_OFF) as generator:
+        assert generator.open() == "Agilent Technologies, N5182A, MY47400004, A.01.80"
+        generator.close()
+
+
+def test_rf_stays_off_if_the_level_reads_back_wrong():
+    with (
+        scripted(*SET_UP, (b"SOUR:POW?\n", b"+1.0E+001\n")) as generator,
+        pytest.raises(DeviceError, match="10 dBm, not to"),
+    ):
+        generator.open()
+
+
+def test_a_power_supply_at_that_address_is_never_switched():
+    supply = (b"*IDN?\n", b"Keysight Technologies,E36312A,MY1,2.1\n")
+    with (
+        scripted(supply, (b"SOUR:FREQ?\n", b"")) as generator,
+        pytest.raises(DeviceError, match=r"E36312A.*no signal generator"),
+    ):
+        generator.open()
+
+
+def test_a_level_above_the_ceiling_is_refused_with_the_profile(tmp_path):
+    profile = write_profile(tmp_path, source=SOURCE)
+    with pytest.raises(InputError, match="10 dBm is above the ceiling of 0 dBm"):
+        load_setup(profile, ["source.level=10"])
+    load_setup(profile, ["source.level=10", "source.max_level=10 dBm"])
+
+
+def test_a_level_out_of_range_is_never_clipped_in_silence():
+    wiring = ScriptedWiring()
+    with (
+        emulated(ScpiGenerator, wiring, level=25, max_level=30) as (generator, _),
+        pytest.raises(DeviceError, match="-222"),
+    ):
+        generator.open()
+    assert wiring.transmitting == []
+
+
+def test_a_level_offset_cannot_lift_the_output_past_the_ceiling():
+    wiring = ScriptedWiring()
+    with emulated(ScpiGenerator, wiring, preset=False) as (generator, emulator):
+        emulator.settings["offset_db"] = -40.0
+        with pytest.raises(DeviceError, match="offset of -40 dB"):
+            generator.open()
+    assert wiring.transmitting == []
+
+
+def test_rf_is_not_turned_back_on_at_a_level_that_someone_raised():
+    wiring = ScriptedWiring()
+    with emulated(ScpiGenerator, wiring) as (generator, emulator):
+        generator.open()
+        generator.set_output(False)
+        emulator.settings["level_dbm"] = 15.0
+        with pytest.raises(DeviceError, match="15 dBm"):
+            generator.set_output(True)
+    assert wiring.transmitting == [True, False]
+
+
+def test_it_tunes_to_its_own_frequency_before_a_mixer():
+    with emulated(ScpiGenerator, ScriptedWiring(), 28e9, frequency="3 GHz") as (source, emulator):
+        source.open()
+        assert emulator.settings["frequency_hz"] == 3e9
+
+
+@pytest.mark.parametrize("fault", GeneratorEmulator.faults)
+def test_rf_goes_off_through_a_fault(fault):
+    wiring = ScriptedWiring()
+    with emulated(ScpiGenerator, wiring, timeout="0.4 s") as (generator, _):
+        generator.open()
+        wiring.faults = [fault]
+        generator.close()
+        assert wiring.transmitting == [True, False] and not wiring.faults
+
+
+def test_closing_raises_if_rf_stays_on_and_can_be_tried_again():
+    wiring = ScriptedWiring()
+    with emulated(ScpiGenerator, wiring) as (generator, _):
+        generator.open()
+        wiring.faults = ["lost-frame"] * 3
+        with pytest.raises(DeviceError, match="told to turn RF off, it reports '1'"):
+            generator.close()
+    assert wiring.transmitting == [True, False]
+
+
+def test_a_whole_campaign_ends_near_the_best(tmp_path):
+    profile = write_profile(tmp_path, source=SOURCE)
+    summary = campaign(profile, "emulator", "campaign.measurements=100")
+    assert summary.status == "completed" and summary.gap_db < 0.3
+
+
+def switches(record):
+    entries = map(json.loads, record.read_text().split("\n")[:-1])
+    return [entry["transmitting"] for entry in entries if "transmitting" in entry]
+
+
+@pytest.fixture(scope="module")
+def bench(tmp_path_factory):
+    """Emulators that outlive each campaign, and their record of the RF output."""
+    folder = tmp_path_factory.mktemp("bench")
+    with emulate_process(write_profile(folder, source=SOURCE), "--record", folder / "log") as at:
+        yield at, folder / "log"
+
+
+def test_rf_is_off_after_a_normal_end(bench):
+    profile, record = bench
+    before = switches(record)
+    assert campaign(profile, "hardware", name="normal").status == "completed"
+    assert switches(record) == [*before, True, False]
+
+
+def test_rf_is_off_after_another_device_fails_to_open(bench):
+    profile, record = bench
+    before = switches(record)
+    with pytest.raises(DeviceError, match="could not be opened"):
+        campaign(profile, "hardware", "receivers.0.attenuation=900", name="unopened")
+    assert switches(record) == [*before, True, False]
+
+
+def test_rf_is_off_after_a_bug(bench, monkeypatch):
+    profile, record = bench
+    before = switches(record)
+    monkeypatch.setattr("irs_testbed.campaign.engine.Engine.hold", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        campaign(profile, "hardware", name="bug")
+    assert switches(record) == [*before, True, False]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("names", ["SIGINT", "SIGINT SIGINT", "SIGTERM"])
+def test_rf_is_off_after_a_signal(bench, names, tmp_path):
+    profile, record = bench
+    before, run = switches(record), tmp_path / "run"
+    slow = ["--set", "campaign.measurements=10000", "--set", "receivers.0.sweep_time=0.3"]
+    words = [*COMMAND, "campaign", "run", profile, "--out", run, *slow]
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        wait_for(lambda: stored_count(run) or process.poll() is not None)
+        for name in names.split():
+            process.send_signal(signal.Signals[name])
+            time.sleep(0.05)  # two at once would count as one
+        assert process.wait(PATIENCE_S) != 0
+    assert switches(record) == [*before, True, False]
