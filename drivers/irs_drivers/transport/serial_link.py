@@ -75,9 +75,11 @@ class SerialLink:
                 port.close()
 
     def write(self, data: bytes) -> None:
-        trace(self.name, ">", data)
-        with self._in_use() as port:
-            port.write(data)
+        step = max(self._baud // 10, 1)  # a second's worth, which the write time-out allows for
+        for start in range(0, len(data), step):
+            trace(self.name, ">", piece := data[start : start + step])
+            with self._in_use() as port:
+                port.write(piece)
 
     def read_until(self, end: bytes, timeout_s: float) -> bytes:
         """The next reply, with its end. Half a reply raises, and is never returned."""

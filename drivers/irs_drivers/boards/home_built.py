@@ -1,0 +1,124 @@
+"""A board on a serial port whose protocol is described in the profile alone."""
+
+from contextlib import suppress
+from time import sleep
+from typing import Any
+
+from irs_drivers.boards.frame_format import FrameFormat, FrameOptions, as_bytes
+from irs_drivers.emulators.home_built import HomeBuiltEmulator
+from irs_drivers.transport.serial_device import SerialDevice, SerialOptions
+from irs_drivers.transport.serial_link import SilenceError
+from irs_testbed.arrays import Ints
+from irs_testbed.devices import Board, BoardOptions, DeviceError, Emulator, Layout, Seconds, Wiring
+from irs_testbed.errors import excerpt
+
+_BITS_A_BYTE = 10  # 8N1
+_FIRST_QUIET_S = 0.1
+
+
+class HomeBuiltBoard(SerialDevice, Board):
+    """A home-built board on a serial port, with its frame described in the profile."""
+
+    class Options(FrameOptions, SerialOptions, BoardOptions):
+        reset_delay_s: Seconds = 0.0
+        """The wait after opening, for boards that reboot then. Most Arduinos need 2 s."""
+
+    tested_against = "an emulator of the frame that the profile describes; no real board"
+
+    def __init__(self, options: Any, frequency_hz: float) -> None:
+        super().__init__(options, frequency_hz)
+        self._format = FrameFormat(options)
+        self._cancel = as_bytes(options.cancel or "")
+        self._sent_ahead = 0  # bytes of the staged frame that the board already has
+        self._quiet_s = min(_FIRST_QUIET_S, options.timeout_s)
+
+    @property
+    def layout(self) -> Layout:
+        options = self.options
+        return Layout(options.rows, options.columns, options.bits, options.pitch_m)
+
+    def open(self) -> str:
+        options = self.options
+        self.link.open()
+        sleep(options.reset_delay_s)
+        self.link.write(self._cancel)
+        self.link.read_waiting()  # a banner, or a reply that nobody waited for
+        self._sent_ahead, self._is_in_step = 0, False
+        return self.with_adapter(f"serial {options.rows}x{options.columns}, {options.bits} bit")
+
+    def close(self) -> None:
+        with suppress(DeviceError):
+            self._abandon_staged()
+        super().close()
+
+    def stage(self, pattern: Ints) -> None:
+        self._abandon_staged()
+        self._staged = frame, _ = self._format.exchange(pattern)
+        if self._cancel:
+            self._sent_ahead = len(frame) - 1
+            self.link.write(frame[:-1])
+
+    def commit(self) -> None:
+        self._committed = self._staged
+        self._exchange(*self._committed)
+
+    def confirm(self) -> None:
+        # There is no query, so the same frame goes again: a board that is booting ignores it.
+        self._abandon_staged()
+        self._exchange(*self._committed)
+
+    def emulate(self, wiring: Wiring) -> Emulator:
+        return HomeBuiltEmulator(wiring, self.options).start()
+
+    def _abandon_staged(self) -> None:
+        if self._sent_ahead:
+            self._sent_ahead = 0
+            self.link.write(self._cancel)
+
+    def _exchange(self, frame: bytes, acknowledgement: list[bytes]) -> None:
+        if unasked := self.link.read_waiting():
+            raise DeviceError(
+                f"it said {excerpt(unasked)} unasked, so it may have rebooted. Check its power "
+                "supply, `acknowledgement`, and `reset_delay` if this was its first frame."
+            )
+        rest, self._sent_ahead = frame[self._sent_ahead :], 0
+        self.link.write(rest)
+        on_the_wire_s = (len(frame) + len(acknowledgement[0])) * _BITS_A_BYTE / self.options.baud
+        if not self.options.acknowledgement:
+            sleep(on_the_wire_s)
+            return
+        try:
+            self._await(acknowledgement, self.options.timeout_s + on_the_wire_s)
+            if not self._is_in_step:
+                self._check_in_step(self._quiet_s + on_the_wire_s)
+        except DeviceError:
+            self._quiet_s = self.options.timeout_s  # a reply may now be owed
+            raise
+
+    def _await(self, acknowledgement: list[bytes], timeout_s: float) -> None:
+        start, *ending = acknowledgement
+        try:
+            reply = self.link.read_exactly(len(start), timeout_s)
+            if reply != start:
+                raise DeviceError(
+                    f"it answered {excerpt(reply + self.link.read_waiting())}, not "
+                    f"{excerpt(start)}. Check `acknowledgement`, `frame` and `baud`."
+                )
+            if ending:
+                self.link.read_until(ending[0], timeout_s)
+        except SilenceError as silence:
+            raise DeviceError(
+                f"no acknowledgement: {silence} Check `frame`, `baud` and `reset_delay`."
+            ) from silence
+
+    def _check_in_step(self, quiet_s: float) -> None:
+        """Acknowledgements look alike: had that one been owed from before, ours would follow."""
+        try:
+            extra = self.link.read_exactly(1, quiet_s)
+        except SilenceError:
+            self._is_in_step = True
+            return
+        raise DeviceError(
+            f"{excerpt(extra + self.link.read_waiting())} followed its acknowledgement. If that "
+            "always happens, add it to `acknowledgement`."
+        )
