@@ -122,13 +122,15 @@ class Rig:
         closing = {device: slot.start(_close) for device, slot in self._slots.items()}
         for slot in self._slots.values():
             slot.retire()
-        _wait(list(closing.values()), _CLOSE_DEADLINE_S)
         try:
-            _collect({source: closing[source] for source in self.sources}, _OPEN_DEADLINE_S)
+            _collect_undisturbed({source: closing[source] for source in self.sources})
         except DevicesFailed as failure:
             raise DevicesFailed(
                 failure.faults, "RF MAY STILL BE ON: turn it off by hand."
             ) from None
+        finally:
+            with suppress(KeyboardInterrupt):  # it must not hide that warning
+                _wait(list(closing.values()), _CLOSE_DEADLINE_S)
 
     def stage(self, pattern: Ints) -> None:
         if self._staging:
@@ -187,6 +189,14 @@ def _wait(futures: list[Future[Any]], deadline_s: float = math.inf) -> None:
     end_s = monotonic() + deadline_s
     while not all(future.done() for future in futures) and monotonic() < end_s:
         wait(futures, _POLL_S)
+
+
+def _collect_undisturbed(futures: dict[Device, Future[Any]]) -> list[Any]:
+    """Ctrl-C has to wait: a source's thread dies with the process, and RF would stay on."""
+    end_s = monotonic() + _OPEN_DEADLINE_S
+    while True:
+        with suppress(KeyboardInterrupt):
+            return _collect(futures, max(end_s - monotonic(), 0))
 
 
 def _collect(futures: dict[Device, Future[Any]], deadline_s: float = math.inf) -> list[Any]:

@@ -1,3 +1,4 @@
+import _thread
 import json
 import signal
 import subprocess
@@ -9,6 +10,7 @@ import pytest
 
 from irs_drivers.emulators.generator import GeneratorEmulator
 from irs_drivers.sources.scpi_generator import ScpiGenerator
+from irs_testbed.campaign.rig import Rig
 from irs_testbed.devices import DeviceError
 from irs_testbed.errors import InputError
 from irs_testbed.profile.setup import load_setup
@@ -132,6 +134,23 @@ def test_closing_raises_if_rf_stays_on_and_can_be_tried_again():
         with pytest.raises(DeviceError, match="told to turn RF off, it reports '1'"):
             generator.close()
     assert wiring.transmitting == [True, False]
+
+
+def test_ctrl_c_cannot_cut_short_turning_rf_off():
+    wiring = ScriptedWiring()
+
+    def lose_the_command_and_interrupt(kinds):
+        del wiring.fault
+        time.sleep(0.2)  # until the main thread is waiting
+        _thread.interrupt_main()
+        return "lost-frame"
+
+    with emulated(ScpiGenerator, wiring) as (generator, _):
+        rig = Rig([generator])
+        rig.recover()
+        wiring.fault, wiring.faults = lose_the_command_and_interrupt, ["lost-frame"]
+        rig.close()
+        assert wiring.transmitting == [True, False]
 
 
 def test_a_whole_campaign_ends_near_the_best(tmp_path):
