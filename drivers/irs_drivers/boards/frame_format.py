@@ -47,7 +47,7 @@ _Checksum = Literal["sum8", "xor8", "crc8", "crc16-ccitt", "crc16-modbus", "crc3
 class FrameOptions(GridOptions):
     bits: int = Field(1, ge=1, le=MAX_BITS)
     """Bits an element."""
-    frame: _Bytes = r"<pattern>\n"
+    frame: _Bytes = "<pattern>\n"
     """What is sent. `<pattern>` and `<checksum>` are filled in; `\\xNN` is any byte."""
     encoding: Literal["hex", "decimal", "packed", "bytes"] = "hex"
     """`packed` fills bytes with `bits` bits an element, and `hex` is those bytes as text. `bytes`
@@ -62,7 +62,7 @@ class FrameOptions(GridOptions):
     """Sent as raw bytes, or as hex digits where the pattern is text."""
     checksum_covers: Literal["pattern", "frame"] = "pattern"
     """The pattern as it is sent, or every byte of the frame before the checksum."""
-    acknowledgement: _Bytes = r"OK\n"
+    acknowledgement: _Bytes = "OK\n"
     """The reply once the pattern is latched. It may echo `<pattern>` or `<checksum>`, and `<any>`
     skips text. `""` is for a board that never answers, whose faults then go unseen."""
     cancel: _Bytes | None = None
