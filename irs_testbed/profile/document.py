@@ -66,7 +66,7 @@ class Document:
         if text.startswith(("[", "{", '"', "'")):
             parent[slot] = self._parse(text, where, lambda mark: "--set")
         else:
-            parent[slot] = None if text in _EMPTY else self._substitute(text, where)
+            parent[slot] = None if _is_empty(text, where) else self._substitute(text, where)
 
     def validate(self, model: type[Model]) -> Model:
         try:
@@ -100,6 +100,8 @@ class Document:
             node = yaml.compose(text, Loader=_Loader)
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
+            if "nesting depth" in str(error.problem):  # libyaml's own guard can come first
+                raise self._too_deep(mark) from error
             raise InputError(
                 f"{self._origin(mark)}: not valid YAML: {error.problem}. Indent with spaces, and "
                 "quote text that holds `: ` or starts with a symbol."
@@ -146,7 +148,7 @@ class Document:
         assert isinstance(node, yaml.ScalarNode)
         if node.tag.startswith("!"):
             raise InputError(f"{self.locate(where)}: text that starts with `!` needs quotes.")
-        is_empty = not node.style and node.value in _EMPTY
+        is_empty = not node.style and _is_empty(node.value, where)
         return None if is_empty else self._substitute(node.value, where)
 
     def _mapping(self, node: yaml.MappingNode, where: Where, depth: int) -> dict[str, Any]:
@@ -186,6 +188,11 @@ class Document:
 
         filled, count = _VARIABLE.subn(value, text)
         return None if count and not filled else filled
+
+
+def _is_empty(text: str, where: Where) -> bool:
+    names_an_objective = where[-1:] == ("objective",) and text.lower() == "null"
+    return text in _EMPTY and not names_an_objective
 
 
 def _slot(parent: Any, key: str, origin: str) -> Any:

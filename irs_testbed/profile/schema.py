@@ -69,6 +69,12 @@ def _by_driver(role: str) -> Callable[[Any, ValidationInfo], Any]:
     return check
 
 
+def _carrier(frequency_hz: float) -> float:
+    if frequency_hz < 1e6:
+        raise InputError(f"{frequency_hz:g} Hz is below 1 MHz. Add the unit, as in 5.53 GHz")
+    return frequency_hz
+
+
 def _grouping(value: Any) -> Any:
     if value in ("elements", "columns", "rows"):
         return value
@@ -160,7 +166,7 @@ _Source = Annotated[SerializeAsAny[SourceOptions], BeforeValidator(_by_driver("s
 
 
 class Profile(Settings):
-    frequency_hz: Annotated[Hertz, Field(ge=1e6)]
+    frequency_hz: Annotated[Hertz, AfterValidator(_carrier)]
     """The carrier."""
     boards: list[_Board] = Field(min_length=1, max_length=_MOST_BOARDS)
     """The boards that form the surface, in the order of their elements."""

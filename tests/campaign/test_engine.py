@@ -126,13 +126,13 @@ def test_tune_begins_with_all_zeros_and_ends_with_the_winner():
 
 def test_a_training_pattern_that_beats_the_model_is_deployed_instead():
     surface, calls = Surface(4, 4), []
-    room = Simulation(surface, seed=1)
 
     def measure(pattern):  # the twentieth pattern has a resonance that no linear model holds
         calls.append(pattern)
-        return room.measure(pattern) + 6 * (len(calls) >= 20 and (pattern == calls[19]).all())
+        is_resonant = len(calls) >= 20 and (pattern == calls[19]).all()
+        return [-43.0 if is_resonant else -60.0 + pattern.sum()]
 
-    outcome = tune(surface, measure, measurements=100, strategy="random")
+    outcome = tune(surface, measure, measurements=400, strategy="csm")
     assert np.array_equal(outcome.pattern, calls[19]) and np.array_equal(calls[-1], calls[19])
     assert any("deployed instead" in note for note in outcome.notes)
 
