@@ -24,9 +24,12 @@ class Case:
     quantization_db: float = 0.0
     coupling: float = 0.0
 
+    def surface(self, groups: str | tuple[int, int] | None = None) -> Surface:
+        return Surface(self.rows, self.columns, self.bits, self.spacing, self.states, groups=groups)
+
     def simulation(self, draw: int) -> Simulation:
         return Simulation(
-            Surface(self.rows, self.columns, self.bits, self.spacing, self.states),
+            self.surface(),
             self.scenario,
             self.receivers,
             FIRST_SEED + draw,

@@ -21,6 +21,8 @@ _STYLES = {
     "nn-sdr": ("#882255", "v"),
     "nn-sr": ("#E69F00", "<"),
     "greedy": ("#009E73", "D"),
+    "greedy-columns": ("#009E73", "|"),
+    "greedy-tiles": ("#009E73", "d"),
     "codebook": ("#E69F00", "*"),
     "csm": ("#CC79A7", "x"),
     "rms": ("#777777", "+"),

@@ -31,9 +31,10 @@ class Scheme:
 
     label: str = field(compare=False, repr=False)
     strategy: str | None = None
-    # A smaller budget of this strategy measures the first of the same patterns, so one long run
+    # A smaller budget of this scheme measures the first of the same patterns, so one long run
     # serves every budget. None runs each budget on its own.
     shares_run_of: str | None = None
+    groups: str | tuple[int, int] | None = None
     tolerance_db: float | None = None
     optimizer: str = "auto"
     traces_memory: bool = False
@@ -47,7 +48,9 @@ SCHEMES = {
     "nn-ge": Scheme("NN-GE (the paper)", "nn-ge", "rms"),
     "nn-sdr": Scheme("NN-SDR (the paper)", "nn-sdr", "rms"),
     "nn-sr": Scheme("NN-SR (the paper)", "nn-sr", "rms"),
-    "greedy": Scheme("Greedy", "greedy", "greedy"),
+    "greedy": Scheme("Greedy by elements", "greedy", "greedy"),
+    "greedy-columns": Scheme("Greedy by columns", "greedy", "greedy-columns", groups="columns"),
+    "greedy-tiles": Scheme("Greedy by 4×1 tiles", "greedy", "greedy-tiles", groups=(4, 1)),
     "codebook": Scheme("Steering beams", "codebook", "codebook"),
     "csm": Scheme("CSM", "csm", "rms"),
     "rms": Scheme("RMS", "rms", "rms"),
@@ -105,7 +108,7 @@ class _Draw:
             pattern, cpu_s = _timed(partial(self._optimize_truth, scheme.optimizer))
             readings = 0
         elif scheme.shares_run_of is None:
-            tuned, cpu_s = self._tune(scheme.strategy, budget, scheme.tolerance_db)
+            tuned, cpu_s = self._tune(scheme, budget)
             pattern, readings = tuned.pattern, tuned.measurements
         else:
             run = self._run(scheme.shares_run_of)
@@ -113,7 +116,7 @@ class _Draw:
             readings = len(patterns)
             if scheme.traces_memory:
                 tracemalloc.start()
-            pattern, cpu_s = self._conclude(scheme.strategy, budget, patterns, power_dbm)
+            pattern, cpu_s = self._conclude(scheme, budget, patterns, power_dbm)
             if scheme.traces_memory:
                 peak_mb = (tracemalloc.get_traced_memory()[1] + patterns.nbytes) / 1e6
                 tracemalloc.stop()
@@ -131,7 +134,7 @@ class _Draw:
         patterns = every.reshape(surface.n_elements, -1).T
         return patterns[self._true_db(patterns).argmax()]
 
-    def _tune(self, strategy: str, budget: int, tolerance_db: float | None) -> tuple[Tuned, float]:
+    def _tune(self, scheme: Scheme, budget: int) -> tuple[Tuned, float]:
         """A campaign on a fresh copy of the draw, and its CPU time without the simulator's."""
         simulation, simulating_s = self._job.case.simulation(self._job.draw), 0.0
 
@@ -141,24 +144,28 @@ class _Draw:
             simulating_s += cpu_s
             return power_dbm
 
-        campaign = partial(tune, checks=False, seed=self._seed, tolerance_db=tolerance_db)
-        tuned, cpu_s = _timed(partial(campaign, self._surface, measure, budget, strategy))
+        assert scheme.strategy is not None
+        campaign = partial(tune, checks=False, seed=self._seed, tolerance_db=scheme.tolerance_db)
+        surface = self._job.case.surface(scheme.groups)
+        tuned, cpu_s = _timed(partial(campaign, surface, measure, budget, scheme.strategy))
         return tuned, cpu_s - simulating_s
 
-    def _run(self, strategy: str) -> Tuned:
-        if strategy not in self._runs:
+    def _run(self, leader: str) -> Tuned:
+        if leader not in self._runs:
             longest = max(
                 max(budgets)
                 for name, budgets in self._job.budgets.items()
-                if SCHEMES[name].shares_run_of == strategy
+                if SCHEMES[name].shares_run_of == leader
             )
-            self._runs[strategy], _ = self._tune(strategy, longest, None)
-        return self._runs[strategy]
+            self._runs[leader], _ = self._tune(SCHEMES[leader], longest)
+        return self._runs[leader]
 
     def _conclude(
-        self, name: str, budget: int, patterns: Ints, power_dbm: Floats
+        self, scheme: Scheme, budget: int, patterns: Ints, power_dbm: Floats
     ) -> tuple[Ints, float]:
-        strategy = make_strategy(name, Task(self._surface, budget, seed=self._seed))
+        assert scheme.strategy is not None
+        task = Task(self._job.case.surface(scheme.groups), budget, seed=self._seed)
+        strategy = make_strategy(scheme.strategy, task)
         if not (isinstance(strategy, FitAndOptimize) and strategy.task.estimator == "nn"):
             return _timed(lambda: strategy.conclude(patterns, power_dbm).pattern)
         if budget not in self._networks:

@@ -11,6 +11,7 @@ from irs_testbed.bench.targets import Target, within
 from irs_testbed.errors import InputError, unknown_name
 
 QUICK_DRAWS = 3
+_MODEL_FREE = "greedy greedy-columns greedy-tiles csm rms"
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ def _paper_curves(receivers: int, bits: int) -> list[Series]:
     network = {"nn-ge": readings} if receivers == 1 else {"nn-sdr": (100, 200, 300, 400, 600)}
     ours = {"adaptive": (32, 64, 100, 160), "random": (32, 64, 100, 200, 300, 600)}
     return _curves(
-        paper(receivers, bits), 1000, ours | network | {"nn-sr greedy csm rms": readings}
+        paper(receivers, bits), 1000, ours | network | {f"nn-sr {_MODEL_FREE}": readings}
     )
 
 
@@ -47,11 +48,19 @@ _ROOM_CURVES = _curves(
     {
         "adaptive": (16, 32, 64, 128),
         "random": (16, 32, 64, 128, 256, 1024),
-        "nn-ge greedy codebook csm rms": (16, 32, 64, 128, 256, 512, 1024),
+        f"nn-ge codebook {_MODEL_FREE}": (16, 32, 64, 128, 256, 512, 1024),
     },
 )
 _PAPER_CASES = [(receivers, bits) for receivers in (1, 5) for bits in (1, 2)]
-_HEADLINE_SCHEMES = ("adaptive", "random", "nn-ge", "greedy", "csm")
+_HEADLINE_SCHEMES = (
+    "adaptive",
+    "random",
+    "nn-ge",
+    "greedy",
+    "greedy-columns",
+    "greedy-tiles",
+    "csm",
+)
 
 _ESTIMATOR_TARGETS = (
     *(within(paper(1, bits), "random", 200, 0.3, draws=1000) for bits in (1, 2)),

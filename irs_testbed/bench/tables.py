@@ -15,6 +15,7 @@ LEGEND = (
     "Simulated. Unless a cell says otherwise, figures are dB short of perfect knowledge: "
     "the mean ± its 95% confidence interval (and the 95th percentile). M is the number of readings."
 )
+_COMPARED = ("Ours", "Greedy", "By columns", "By 4×1 tiles", "CSM", "The paper's network")
 
 
 @dataclass(frozen=True)
@@ -69,11 +70,11 @@ def _rival_table(suite: Suite, results: Results) -> Table:
     for target in suite.targets:
         compared = (*target.series, *target.rivals)
         gaps_db = [results.values(series, series.budgets[0]) for series in compared]
-        if target.series and len(target.rivals) == 3 and all(gaps.size for gaps in gaps_db):
+        if target.series and len(compared) == len(_COMPARED) and all(gaps.size for gaps in gaps_db):
             cells = [f"{mean_and_margin(g)} ({percentile_95(g):.2f})" for g in gaps_db]
             case, budget = compared[0].case, compared[0].budgets[0]
             rows.append([case.title, str(budget), *cells, _span(map(len, gaps_db))])
-    header = ["Case", "M", "Ours", "Greedy", "CSM", "The paper's network", "Draws"]
+    header = ["Case", "M", *_COMPARED, "Draws"]
     return Table(f"Beside the others: {suite.name}", header, rows)
 
 

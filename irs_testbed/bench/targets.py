@@ -62,7 +62,8 @@ def within(case: Case, scheme: str, budget: int, limit_db: float, draws: int = 2
         return text, gaps_db.mean() <= limit_db
 
     network = "nn-ge" if case.receivers == 1 else "nn-sr"
-    rivals = tuple(Series(case, name, (budget,), draws) for name in ("greedy", "csm", network))
+    others = ("greedy", "greedy-columns", "greedy-tiles", "csm", network)
+    rivals = tuple(Series(case, name, (budget,), draws) for name in others)
     goal = f"{scheme}: ≤ {limit_db} dB at M={budget}"
     return Target(goal, (Series(case, scheme, (budget,), draws),), judge, rivals)
 

@@ -9,7 +9,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
-from irs_testbed import tune
+from irs_testbed import Surface, tune
 from irs_testbed.bench import targets
 from irs_testbed.bench.cases import FIRST_SEED, paper
 from irs_testbed.bench.results import Results, Series, code_digest
@@ -55,7 +55,8 @@ def test_shared_runs_and_fits_give_what_separate_campaigns_give():
     for name, budget, outcome in outcomes:
         scheme, truth = SCHEMES[name], SMALL.simulation(1)
         options = {"seed": FIRST_SEED + 1, "tolerance_db": scheme.tolerance_db, "checks": False}
-        alone = tune(truth.surface, truth.measure, budget, scheme.strategy, **options)
+        surface = Surface(3, 3, 2, groups=scheme.groups)
+        alone = tune(surface, truth.measure, budget, scheme.strategy, **options)
         gap_db = truth.true_dbm(truth.perfect())[0] - truth.true_dbm(alone.pattern)[0]
         assert outcome.gap_db == pytest.approx(gap_db, abs=1e-9), (name, budget)
         assert outcome.readings == alone.measurements
