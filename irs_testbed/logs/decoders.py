@@ -192,9 +192,8 @@ class StatesDecoder(Decoder):
         decoded = bytes(map(self._codes.__getitem__, items))
         if len(decoded) != self.width:
             raise Unusable(f"the pattern does not have {self.width} states")
-        if self._notation == "columns" and len(row.cells) > self._widest:
-            if as_number(row.cells[self._widest]):  # one cell too many shifts all that follow
-                raise Unusable("too many cells")
+        if self._notation == "columns" and as_number(row.cell(self._widest)):
+            raise Unusable("too many cells")  # one cell too many shifts all that follow
         self._last_number = row.number
         return decoded
 

@@ -20,7 +20,7 @@ def read_json(path: Path, encoding: str) -> Sheet:
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise InputError(
-                    f"{path}, line {error.lineno}: it is not valid JSON ({error.msg}). Mend it there."
+                    f"{path}, line {error.lineno}: it is not valid JSON ({error.msg}). Mend it."
                 ) from error
             lines = enumerate(text.split("\n"), 1)
             entries, word = [(n, _loaded(line)) for n, line in lines if line.strip()], "line"

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from irs_testbed.arrays import Floats, Ints
 from irs_testbed.errors import InputError, excerpt
-from irs_testbed.logs.cells import POWER_UNITS, tidy
+from irs_testbed.logs.cells import POWER_UNITS, as_number, tidy
 from irs_testbed.logs.conditions import Conditions
 from irs_testbed.logs.decoders import NO_PATTERN, Decoder, HexDecoder
 from irs_testbed.logs.options import LogOptions
@@ -19,7 +19,7 @@ from irs_testbed.logs.pattern_columns import find_patterns
 from irs_testbed.logs.power_columns import PowerColumn, find_powers
 from irs_testbed.logs.rows import Row, Unusable
 from irs_testbed.logs.split_decimals import header_shows_split, refuse_possible_split, rejoined
-from irs_testbed.logs.table import Table
+from irs_testbed.logs.table import EXPORT_COLUMNS, Table
 from irs_testbed.surface import Surface
 
 _TRAINING = "training"
@@ -36,12 +36,18 @@ class Skipped:
     count: int = 0
     lines: list[int] = field(default_factory=list)  # the first few
 
+    def summary(self, row_word: str) -> str:
+        shown = ", ".join(map(str, self.lines[:5])) + (", ..." if self.count > 5 else "")
+        rows = f"{self.count:,} row{'s' * (self.count > 1)}"
+        return f"{rows}: {self.reason}. At {row_word} {shown}: {excerpt(self.example)}"
+
 
 @dataclass(frozen=True)
 class Log:
     patterns: Ints  # (R, N)
     power_dbm: Floats  # (R, K)
     kinds: NDArray[np.str_]  # (R,) all "training", unless the log is an export of a run
+    time_s: Floats | None  # (R,) likewise known only for an export
     lines: Ints  # (R,) where each row is in the file
     row_word: str  # line, row or entry
     receivers: list[str]
@@ -64,7 +70,7 @@ def read_log(path: Path, surface: Surface | None = None, options: LogOptions | N
     if mismatch := decoder.mismatch():
         raise table.error(
             (_with_patterns(table, decoder) or table.sample)[0],
-            f"{mismatch} Check --board, --profile or --shape, or name the column(s) with --pattern.",
+            f"{mismatch} Check --board, --profile or --shape, or name the column with --pattern.",
         )
     sample = _with_patterns(table, decoder)
     if not sample:
@@ -94,7 +100,7 @@ def _read_rows(
     conditions: Conditions,
 ) -> Log:
     kind_column = _kind_column(table)
-    power_dbm, lines, kinds = array("d"), array("q"), []
+    power_dbm, time_s, lines, kinds = array("d"), array("d"), array("q"), []
     skipped: dict[str, Skipped] = {}
     for row in rows:
         try:
@@ -122,6 +128,8 @@ def _read_rows(
         power_dbm.extend(reading_dbm)
         lines.append(row.number)
         kinds.append(kind)
+        if table.is_export and (time := as_number(row.cell(EXPORT_COLUMNS.index("time")))):
+            time_s.append(time.value)
     if not lines:
         most = max(skipped.values(), key=lambda entry: entry.count)
         raise InputError(
@@ -134,6 +142,7 @@ def _read_rows(
         patterns=patterns,
         power_dbm=np.array(power_dbm).reshape(len(lines), -1),
         kinds=np.array(kinds),
+        time_s=np.array(time_s) if len(time_s) == len(lines) else None,
         lines=np.array(lines),
         row_word=table.sheet.row_word,
         receivers=[power.receiver for power in powers],

@@ -115,16 +115,13 @@ def _candidate(
         return _Candidate(column, "hex", length, certain=True) if usable else None
     # Digits alone: hex by chance, one digit an element, or no pattern at all.
     top = int(max("".join(texts)), 16)
-    if length >= FEWEST_ELEMENTS and len(lengths) <= 2 and not fits:
-        if (length == surface.n_elements and top < surface.n_states) if surface else top <= 3:
-            return _Candidate(column, "digits", length, certain=length > 20)
+    are_states = (length == surface.n_elements and top < surface.n_states) if surface else top <= 3
+    if are_states and length >= FEWEST_ELEMENTS and len(lengths) <= 2 and not fits:
+        return _Candidate(column, "digits", length, certain=length > 20)
     rising = len(texts) > 4 and all(a <= b for a, b in pairwise(texts))
     even = len(texts) > 0.9 * len(found) and length >= 4 and not rising
-    return (
-        _Candidate(column, "hex", length)
-        if length > 1 and (chosen or (even and (named or fits))) or (fits and found is long)
-        else None
-    )
+    usable = chosen or (even and (named or fits)) or (fits and found is long)
+    return _Candidate(column, "hex", length) if usable and length > 1 else None
 
 
 def _prefixed(column: int, found: list[Hex], pad: bool) -> _Candidate:

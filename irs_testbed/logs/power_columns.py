@@ -16,7 +16,6 @@ from irs_testbed.logs.options import LogOptions
 from irs_testbed.logs.rows import Row, Unusable
 from irs_testbed.logs.table import Table
 
-EXPORT_COLUMNS = ["index", "kind", "time", "pattern"]
 _PLAUSIBLE_DB = 300.0  # beyond it lie the codes for "no reading", such as -999 and 9.91e37
 _FAR_FROM_ZERO_DB = -25.0
 
@@ -109,8 +108,8 @@ def find_powers(
     if options.unit and not power_unit(options.unit):
         raise InputError(f"--unit: {unknown_name('unit', options.unit, POWER_UNITS)}")
     chosen = table.find(options.power, "--power")
-    if not chosen and table.names[:4] == EXPORT_COLUMNS:
-        chosen = [c for c in range(4, len(table.names)) if re.search("_db(m|fs)$", table.name(c))]
+    if not chosen and table.is_export:
+        chosen = [c for c in range(4, len(table.names)) if re.search("_db(m|fs)?$", table.name(c))]
     free = sorted(set(range(max(len(row.cells) for row in rows))) - set(taken))
     found = {column: _numbers(table, rows, column) for column in chosen or free}
     for column, numbers in found.items():

@@ -13,6 +13,7 @@ from irs_testbed.logs.names import names_pattern, names_power
 from irs_testbed.logs.options import LogOptions
 from irs_testbed.logs.rows import Row, take_sample
 
+EXPORT_COLUMNS = ["index", "kind", "time", "pattern"]  # and then the powers
 _FIRST_ROWS = 200  # a header lies within these
 
 
@@ -31,6 +32,7 @@ class Table:
             raise InputError(f"{path} has no rows besides its header and comments.")
         self.reshape(lambda row: row)
         self.names = self._names()
+        self.is_export = self.names[:4] == EXPORT_COLUMNS
 
     def reshape(self, mend: Callable[[Row], Row]) -> None:
         """Mend the sampled rows, and find how many cells most of them have."""

@@ -1,1 +1,1 @@
-"""Runs on disk: writing, reading and exporting them."""
+"""Runs on disk: writing and reading them."""

@@ -1,0 +1,204 @@
+"""Fit a recording, and find the best pattern that its readings can vouch for."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from irs_testbed.analysis.drift import find_drift
+from irs_testbed.analysis.groups import describe_groups
+from irs_testbed.analysis.loading import Hardware, load_recording
+from irs_testbed.analysis.recording import Method, Recording
+from irs_testbed.arrays import Floats, Ints
+from irs_testbed.errors import InputError, excerpt, unknown_name
+from irs_testbed.estimation import ESTIMATORS, Fit, estimate
+from irs_testbed.logs import LogOptions
+from irs_testbed.objective import Objective, as_objective
+from irs_testbed.optimization import OPTIMIZERS, check_optimizer, optimize
+from irs_testbed.surface import Surface
+
+_ERRORS_TO_90_PERCENT = 1.645
+_POOR_FIT = 0.7  # held-out error over the readings' own spread
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    recording: Recording
+    method: Method
+    fit: Fit
+    drift_db: Floats  # (M, K), taken out of the training readings before the fit
+    pattern: Ints  # (N,)
+    predicted_dbm: Floats  # (K,)
+    interval_dbm: Floats  # (K, 2): 90% of readings of `pattern` should fall between them
+    best_row: int  # of the recording: the training reading that scores highest
+    notes: list[str]
+
+    @property
+    def pattern_hex(self) -> str:
+        return self.recording.surface.to_hex(self.pattern)
+
+    def to_record(self) -> dict[str, Any]:
+        """What `analyze --json` prints."""
+        recording, baseline_dbm = self.recording, self.recording.baseline_dbm
+        return {
+            "source": str(recording.path),
+            "simulated": recording.simulated,
+            "receivers": recording.receivers,
+            "units": recording.units,
+            "measurements": len(self.drift_db),
+            "checks": len(recording.kinds) - len(self.drift_db),
+            "skipped_rows": sum(entry.count for entry in recording.skipped),
+            "skipped": [asdict(entry) for entry in recording.skipped],
+            "layout": recording.layout,
+            "objective": self.method.objective.kind,
+            "estimator": self.fit.method,
+            "elements": describe_groups(self.fit.surface),
+            "n_groups": self.fit.surface.n_groups,
+            "groups": self.fit.surface.groups.tolist(),
+            "pattern": self.pattern.tolist(),
+            "pattern_hex": self.pattern_hex,
+            "predicted_dbm": _listed(self.predicted_dbm),
+            "predicted_interval_dbm": [_listed(pair) for pair in self.interval_dbm],
+            "holdout_rmse_db": _listed(self.fit.holdout_rmse_db),
+            "baseline_dbm": None if baseline_dbm is None else _listed(baseline_dbm),
+            "best_measured": {
+                "where": f"{recording.row_word} {recording.numbers[self.best_row]}",
+                "pattern_hex": recording.surface.to_hex(recording.patterns[self.best_row]),
+                "power_dbm": _listed(recording.power_dbm[self.best_row]),
+            },
+            "notes": self.notes,
+        }
+
+    def __repr__(self) -> str:
+        return f"<Analysis of {self.recording.path}: {self.predicted_dbm.round(2)} predicted>"
+
+
+def analyze(
+    path: str | os.PathLike[str],
+    surface: Surface | None = None,
+    objective: Objective | str | None = None,
+    method: str | None = None,
+    **log_options: Any,
+) -> Analysis:
+    """The best pattern for a run or a log, as `irs-testbed analyze` finds it.
+
+    `method` is the estimator. `log_options` are the command's options for reading a log, such as
+    `power=["Rx level"]` or `unit="mW"`.
+    """
+    recording = load_recording(Path(path), Hardware(surface), LogOptions(**log_options))
+    usual = recording.method
+    goal = usual.objective if objective is None else as_objective(objective)
+    return analyze_recording(
+        recording, replace(usual, objective=goal, estimator=method or usual.estimator)
+    )
+
+
+def choose_method(
+    recording: Recording,
+    objective: str | None,
+    weights: Sequence[str],
+    suppress: Sequence[str],
+    estimator: str | None,
+    optimizer: str | None,
+    seed: int | None,
+) -> Method:
+    """The recording's own method, with what the user has said in its place."""
+    usual, goal = recording.method, recording.method.objective
+    kind = objective or ("contrast" if suppress else goal.kind)
+    suppressed = [_receiver(recording, name) for name in suppress]
+    suppressed = suppressed or [k for k in goal.suppress if kind == "contrast"]
+    if kind == "contrast" and not suppressed:
+        raise InputError(
+            f"contrast needs --suppress, with one of {', '.join(recording.receivers)}."
+        )
+    factors = goal.weights if kind == goal.kind else None
+    method = Method(
+        Objective(kind, _weights(recording, weights) if weights else factors, suppressed),
+        estimator or usual.estimator,
+        # An optimiser that the run chose may not suit another objective.
+        optimizer or (usual.optimizer if kind == goal.kind else "auto"),
+        usual.seed if seed is None else seed,
+    )
+    for what, name, allowed in (
+        ("estimator", method.estimator, ESTIMATORS),
+        ("optimiser", method.optimizer, OPTIMIZERS),
+    ):
+        if name not in allowed:
+            raise InputError(unknown_name(what, name, allowed))
+    method.objective.check(len(recording.receivers))
+    return method
+
+
+def _receiver(recording: Recording, name: str) -> int:
+    if name not in recording.receivers:
+        raise InputError(unknown_name("receiver", name, recording.receivers))
+    return recording.receivers.index(name)
+
+
+def _weights(recording: Recording, assignments: Sequence[str]) -> list[float]:
+    weights = [1.0] * len(recording.receivers)
+    for assignment in assignments:
+        name, _, text = assignment.rpartition("=")
+        try:
+            weight = float(text if name else "")
+        except ValueError:
+            raise InputError(f"--weight {excerpt(assignment)}: write RECEIVER=NUMBER.") from None
+        weights[_receiver(recording, name)] = weight
+    return weights
+
+
+def analyze_recording(recording: Recording, method: Method) -> Analysis:
+    goal, rows = method.objective, np.flatnonzero(recording.training)
+    goal.check(len(recording.receivers))
+    drift_db, drift_notes = find_drift(recording)
+    patterns, power_dbm = recording.patterns[rows], recording.power_dbm[rows] - drift_db
+    try:
+        fit = estimate(recording.surface, patterns, power_dbm, method.estimator, seed=method.seed)
+    except InputError as error:
+        raise InputError(f"{recording.path}: {error}{_why_so_few(recording)}") from error
+    check_optimizer(fit.surface, goal, method.optimizer, receivers=len(recording.receivers))
+    best = int(goal.score_db(power_dbm).argmax())
+    start = patterns[best] if method.optimizer == "refine" else None
+    pattern = optimize(
+        fit.surface, fit.channel, goal, method.optimizer, seed=method.seed, start=start
+    ).pattern
+    predicted_dbm = fit.predict(pattern[None])[0]
+    if interval := fit.predict_interval(pattern[None]):
+        interval_dbm = np.column_stack([bound[0] for bound in interval])
+    else:
+        margin_db = _ERRORS_TO_90_PERCENT * fit.holdout_rmse_db
+        interval_dbm = np.column_stack([predicted_dbm - margin_db, predicted_dbm + margin_db])
+    notes = [*recording.notes, *drift_notes, *fit.warnings, *_cautions(recording, goal, fit)]
+    return Analysis(
+        recording, method, fit, drift_db, pattern, predicted_dbm, interval_dbm, rows[best], notes
+    )
+
+
+def _why_so_few(recording: Recording) -> str:
+    if not recording.skipped:
+        return ""
+    most = max(recording.skipped, key=lambda entry: entry.count)
+    where = f"{recording.row_word} {most.lines[0]}"
+    return f" {most.count:,} row(s) were skipped, from {where}: {most.reason}."
+
+
+def _cautions(recording: Recording, goal: Objective, fit: Fit) -> list[str]:
+    cautions = []
+    spread_db = recording.power_dbm[recording.training].std(axis=0)
+    if recording.run is None and (fit.holdout_rmse_db > _POOR_FIT * spread_db).any():
+        cautions.append(
+            "The fit explains little of the readings, so do not rely on this pattern. The log may "
+            "be too short, span several positions (--where), or have more bits an element (--bits)."
+        )
+    if goal.suppressed(len(recording.receivers)).any():
+        cautions.append("Real boards miss a predicted null by several dB. Measure this pattern.")
+    if recording.run and recording.run.result is None:
+        cautions.append(f"The run is {recording.run.status}: these are its readings so far.")
+    return cautions
+
+
+def _listed(values: Floats) -> list[float | None]:
+    return [value if np.isfinite(value) else None for value in values.tolist()]

@@ -1,0 +1,60 @@
+"""The small JSON file beside a CSV export, with what its fixed columns cannot say."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from irs_testbed.analysis.recording import Method, Recording
+from irs_testbed.errors import InputError, excerpt
+from irs_testbed.limits import MAX_YAML_BYTES
+from irs_testbed.objective import Objective
+from irs_testbed.surface import Surface, surface_from_record, surface_to_record
+from irs_testbed.text_files import read_text
+
+_MARK, _FORMAT = "irs_testbed_export", 1
+
+
+@dataclass(frozen=True)
+class Companion:
+    surface: Surface
+    receivers: list[str]
+    method: Method
+    backend: str | None
+
+
+def companion_path(table: Path) -> Path:
+    return table.with_name(f"{table.name}.json")
+
+
+def companion_text(recording: Recording) -> str:
+    record = {
+        _MARK: _FORMAT,
+        "simulated": recording.simulated,
+        "backend": recording.backend,
+        "receivers": recording.receivers,
+        **asdict(recording.method),
+        "surface": surface_to_record(recording.surface),
+    }
+    return json.dumps(record) + "\n"
+
+
+def read_companion(table: Path) -> Companion | None:
+    """None if there is no such file, or if it is someone else's."""
+    path = companion_path(table)
+    if not path.is_file() or path.stat().st_size > MAX_YAML_BYTES:
+        return None
+    text = read_text(path, MAX_YAML_BYTES)
+    if _MARK not in text:
+        return None
+    try:
+        record = json.loads(text)
+        if record[_MARK] != _FORMAT:
+            raise ValueError(f"this release reads format {_FORMAT}")
+        objective = Objective(**record["objective"])
+        method = Method(objective, record["estimator"], record["optimizer"], int(record["seed"]))
+        surface = surface_from_record(record["surface"])
+        return Companion(surface, list(record["receivers"]), method, record["backend"])
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is damaged ({excerpt(error)}). Export again, or remove it and give --profile."
+        ) from error

@@ -1,0 +1,44 @@
+"""The gain drift that a recording's own checks show, found as the campaign found it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from irs_testbed.analysis.recording import Recording
+from irs_testbed.arrays import Floats
+from irs_testbed.campaign.drift import Check, DriftWatch
+from irs_testbed.campaign.events import BASELINE, REFERENCE
+
+_WORTH_A_NOTE_DB = 0.05
+
+
+def find_drift(recording: Recording) -> tuple[Floats, list[str]]:
+    """(M, K): each training reading's gain relative to the end. And sentences for the user."""
+    n_training, checks = int(recording.training.sum()), list(_checks(recording))
+    if not checks or not n_training:
+        return np.zeros((n_training, len(recording.receivers))), []
+    watch = DriftWatch(checks[0])
+    notes = [change for check in checks[1:] if (change := watch.add(check))]
+    drift_db = watch.gain_db(n_training)
+    if (span_db := np.ptp(drift_db, axis=0).max()) >= _WORTH_A_NOTE_DB:
+        notes.append(f"Gain drift of {span_db:.2f} dB was taken out before the fit.")
+    return drift_db, notes
+
+
+def _checks(recording: Recording) -> Iterator[Check]:
+    """Whole checks only: as many readings of the first reference as, after them, of the second."""
+    rows = np.flatnonzero(np.isin(recording.kinds, [BASELINE, REFERENCE]))
+    if recording.time_s is None or not len(rows):
+        return
+    after = np.cumsum(recording.training)[rows]
+    references = None
+    for check in np.split(rows, np.flatnonzero(np.diff(after)) + 1):
+        if len(check) % 2:
+            continue
+        patterns = recording.patterns[check].reshape(2, len(check) // 2, -1)
+        if references is None and (patterns[0, 0] != patterns[1, 0]).any():
+            references = patterns[:, :1]
+        if references is not None and (patterns == references).all():
+            power_dbm = recording.power_dbm[check].reshape(2, len(check) // 2, -1)
+            position = int(after[np.searchsorted(rows, check[0])])
+            yield Check(position, float(recording.time_s[check[-1]]), power_dbm)

@@ -1,0 +1,115 @@
+"""Readings and the winning pattern, in the forms that other programs read."""
+
+import csv
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from irs_testbed.analysis.answer import analyze_recording
+from irs_testbed.analysis.companion import companion_path, companion_text
+from irs_testbed.analysis.outputs import check_absent
+from irs_testbed.analysis.recording import Method, Recording
+from irs_testbed.arrays import Ints
+from irs_testbed.errors import InputError
+from irs_testbed.hex_pattern import to_hex
+from irs_testbed.logs import EXPORT_COLUMNS
+from irs_testbed.text_files import replacing
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def export_file(recording: Recording, method: Method, form: str, path: Path, force: bool) -> None:
+    targets = [path, companion_path(path)] if form == "csv" else [path]
+    for target in targets:
+        check_absent(target, force, recording.path)
+    with replacing(path) as draft:
+        if form in ("csv", "hex"):
+            with draft.open("w", encoding="utf-8", newline="") as text:
+                export_text(recording, method, form, text)
+        else:
+            with draft.open("wb") as file:
+                (_write_npz if form == "npz" else _write_matlab)(file, _arrays(recording, method))
+    if form == "csv":
+        with replacing(companion_path(path)) as draft:
+            draft.write_text(companion_text(recording), "utf-8")
+
+
+def export_text(recording: Recording, method: Method, form: str, file: TextIO) -> None:
+    if form == "csv":
+        _write_csv(recording, file)
+    elif form == "hex":
+        surface = recording.surface
+        boards = surface.split(_winner(recording, method))
+        file.write(" ".join(to_hex(grid.ravel(), surface.bits) for grid in boards) + "\n")
+    else:
+        raise InputError(f"the {form} format is not text. Name a file with --out.")
+
+
+def _write_csv(recording: Recording, file: TextIO) -> None:
+    pairs = zip(recording.receivers, recording.units, strict=True)
+    powers = [_as_text(f"{name}_{unit.lower()}") for name, unit in pairs]
+    # Quoted, so that a spreadsheet that splits at semicolons finds no formula after one.
+    file.write(",".join([*EXPORT_COLUMNS, *map(_quoted, powers)]) + "\n")
+    writer, bits = csv.writer(file, lineterminator="\n"), recording.surface.bits
+    for index, (kind, pattern) in enumerate(zip(recording.kinds, recording.patterns, strict=True)):
+        time = "" if recording.time_s is None else f"{recording.time_s[index]:.6f}"
+        power_dbm = recording.power_dbm[index].tolist()
+        writer.writerow([index, kind, time, to_hex(pattern, bits), *power_dbm])
+
+
+def _as_text(name: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running the name as a formula."""
+    return f"'{name}" if name.lstrip(" ").startswith(_FORMULA_STARTS) else name
+
+
+def _quoted(name: str) -> str:
+    plain = not any(mark in name for mark in ',;"\t\r\n')
+    return name if plain else '"' + name.replace('"', '""') + '"'
+
+
+def _winner(recording: Recording, method: Method) -> Ints:
+    """A finished run's deployed pattern, unless the user has asked for another method."""
+    run = recording.run
+    if run and run.result and asdict(method) == asdict(recording.method):
+        return np.array(run.result["pattern"])
+    return analyze_recording(recording, method).pattern
+
+
+def _arrays(recording: Recording, method: Method) -> dict[str, Any]:
+    surface, run = recording.surface, recording.run
+    arrays = {
+        "patterns": recording.patterns.astype(np.int16),
+        "power_dbm": recording.power_dbm,
+        "kinds": recording.kinds,
+        "training": recording.training,
+        "receivers": np.array(recording.receivers),
+        "units": np.array(recording.units),
+        "bits": surface.bits,
+        "states": surface.states,
+        "board_shapes": np.array([(panel.rows, panel.columns) for panel in surface.panels]),
+        "time_s": recording.time_s,
+        "backend": recording.backend,
+        "simulated": recording.simulated,
+        "positions_wavelengths": surface.positions if surface.has_geometry else None,
+    }
+    if run:
+        arrays |= {"status": run.status, "seed": run.seed, "profile_json": json.dumps(run.profile)}
+    if run and run.result:
+        arrays["best_pattern"] = _winner(recording, method)
+        arrays["result_json"] = json.dumps(run.result)
+    return {name: value for name, value in arrays.items() if value is not None}
+
+
+def _write_npz(file: Any, arrays: dict[str, Any]) -> None:
+    np.savez_compressed(file, **arrays)
+
+
+def _write_matlab(file: Any, arrays: dict[str, Any]) -> None:
+    from scipy.io import savemat
+
+    # Cell arrays: a matrix of characters would pad every name with spaces.
+    cells = {name: arrays[name].astype(object) for name in ("kinds", "receivers", "units")}
+    savemat(file, arrays | cells, do_compression=True, oned_as="column")

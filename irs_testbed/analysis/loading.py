@@ -1,0 +1,131 @@
+"""From a path, and what the user says about it, to a recording."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from irs_testbed.analysis.companion import companion_path, read_companion
+from irs_testbed.analysis.recording import Method, Recording, recording_of
+from irs_testbed.analysis.surfaces import surface_of_boards, surface_of_patterns, surface_of_shape
+from irs_testbed.errors import InputError
+from irs_testbed.logs import LogOptions, read_log
+from irs_testbed.objective import Objective
+from irs_testbed.profile.setup import load_setup
+from irs_testbed.runs.database import is_run
+from irs_testbed.runs.run import open_run
+from irs_testbed.surface import Surface
+from irs_testbed.units import parse_quantity
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """What the readings were taken on. A run knows; a log may need telling."""
+
+    surface: Surface | None = None
+    receivers: list[str] = field(default_factory=list)  # those that `method` is meant for
+    method: Method | None = None
+    bits: int | None = None  # if that is all that is known
+    notes: list[str] = field(default_factory=list)
+
+
+def describe_hardware(
+    boards: Sequence[str],
+    profile: Path | None,
+    shape: str | None,
+    bits: int | None,
+    frequency: str | None,
+) -> Hardware:
+    if bool(boards) + bool(profile) + bool(shape or bits) > 1:
+        raise InputError("give only one of --board, --profile, and --shape with --bits.")
+    if frequency and not boards:
+        raise InputError("--frequency goes with --board. A profile states its own.")
+    if profile:
+        setup = load_setup(profile)
+        method = Method(
+            setup.task.objective, setup.task.estimator, setup.task.optimizer, setup.task.seed
+        )
+        return Hardware(setup.surface, [receiver.name for receiver in setup.receivers], method)
+    if boards:
+        frequency_hz = parse_quantity(frequency, "Hz") if frequency else None
+        if frequency_hz is not None and frequency_hz < 1e6:
+            raise InputError(f"--frequency {frequency} is below 1 MHz. Add its unit, as in 5.3GHz.")
+        surface, assumed = surface_of_boards(boards, frequency_hz)
+        return Hardware(surface, notes=[assumed] if assumed else [])
+    return Hardware(surface_of_shape(shape, bits or 1)) if shape else Hardware(bits=bits)
+
+
+def load_recording(path: Path, hardware: Hardware, options: LogOptions) -> Recording:
+    if not path.exists():
+        raise InputError(f"there is no run or log at {path}. Check the path.")
+    if is_run(path):
+        return _load_run(path, hardware, options)
+    return _load_log(path, hardware, options)
+
+
+def _load_run(path: Path, hardware: Hardware, options: LogOptions) -> Recording:
+    if options != LogOptions():
+        raise InputError(f"{path} is a run, so leave out the options for reading a log.")
+    recording = recording_of(open_run(path))
+    ours, theirs = recording.surface, hardware.surface or recording.surface
+    if (ours.n_elements, ours.bits) != (theirs.n_elements, hardware.bits or theirs.bits):
+        raise InputError(
+            f"{path} was measured on {ours.n_elements} elements of {ours.bits} bit(s), and knows "
+            "its own surface. Leave out --board, --profile, --shape and --bits."
+        )
+    return replace(recording, surface=theirs, notes=hardware.notes)
+
+
+def _load_log(path: Path, hardware: Hardware, options: LogOptions) -> Recording:
+    companion = read_companion(path)
+    surface = hardware.surface or (companion.surface if companion and not hardware.bits else None)
+    try:
+        log = read_log(path, surface, options)
+    except InputError as error:
+        if companion and surface is companion.surface:
+            raise InputError(f"{error} (The surface is from {companion_path(path)}.)") from error
+        raise
+    patterns, notes = log.patterns, [*log.notes, *hardware.notes]
+    if surface is None:
+        surface, patterns = surface_of_patterns(patterns, log.is_hex, hardware.bits)
+        notes.append(
+            f"The surface was taken as {surface.n_elements} elements of {surface.bits} bit(s) "
+            "with ideal states. --board, --profile, or --shape and --bits describe it."
+        )
+    method = Method()
+    if known := companion or (hardware if hardware.method else None):
+        assert known.method is not None
+        objective = _carried_over(known.method.objective, known.receivers, log.receivers)
+        if objective is None:
+            notes.append(
+                f"The objective's weights and suppressed receivers are for "
+                f"{', '.join(known.receivers)}, not for this log's, so max-min is the default."
+            )
+        method = replace(known.method, objective=objective or Objective())
+    return Recording(
+        path=path,
+        surface=surface,
+        receivers=log.receivers,
+        units=log.units,
+        kinds=log.kinds,
+        patterns=patterns,
+        power_dbm=log.power_dbm,
+        time_s=log.time_s,
+        numbers=log.lines,
+        row_word=log.row_word,
+        method=method,
+        backend=companion.backend if companion else None,
+        layout=log.layout,
+        skipped=log.skipped,
+        notes=notes,
+    )
+
+
+def _carried_over(objective: Objective, old: list[str], new: list[str]) -> Objective | None:
+    """The objective for the receivers `new`: matched by name, or else by position."""
+    if objective.weights is None and not objective.suppress:
+        return objective
+    if len(old) != len(new):
+        return None
+    order = [old.index(name) for name in new] if set(old) == set(new) else list(range(len(old)))
+    weights = None if objective.weights is None else [objective.weights[k] for k in order]
+    return Objective(objective.kind, weights, [order.index(k) for k in objective.suppress])

@@ -1,0 +1,19 @@
+"""`irs-testbed analyze`."""
+
+from irs_testbed.cli.options import JsonOption
+from irs_testbed.cli.source_options import SourceArgument, SourceOptions, with_source_options
+from irs_testbed.ui import terminal
+
+
+@with_source_options
+def analyze(source: SourceArgument, options: SourceOptions, as_json: JsonOption = False) -> None:
+    """Find the best pattern from a run or from your own log. No hardware is needed."""
+    from irs_testbed.analysis.answer import analyze_recording
+    from irs_testbed.ui.analysis import print_analysis, print_caveats
+
+    analysis = analyze_recording(*options.load(source))
+    if as_json:
+        terminal.print_json(analysis.to_record())
+    else:
+        print_analysis(terminal.out, analysis)
+    print_caveats(terminal.err if as_json else terminal.out, analysis.recording, analysis.notes)

@@ -1,0 +1,65 @@
+"""`irs-testbed export`."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from irs_testbed.cli.source_options import (
+    ForceOption,
+    SourceArgument,
+    SourceOptions,
+    with_source_options,
+)
+from irs_testbed.errors import InputError
+from irs_testbed.ui import terminal
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    NPZ = "npz"
+    MAT = "mat"
+    HEX = "hex"
+
+
+@with_source_options
+def export(
+    source: SourceArgument,
+    options: SourceOptions,
+    form: Annotated[
+        Format | None,
+        typer.Option(
+            "--format",
+            case_sensitive=False,
+            help="csv, npz (NumPy) and mat (MATLAB) hold the readings, hex the winning pattern. "
+            "Default: by the ending of --out.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: standard output.")
+    ] = None,
+    force: ForceOption = False,
+) -> None:
+    """Write the readings, or the winning pattern, for other programs."""
+    from irs_testbed.analysis.companion import companion_path
+    from irs_testbed.analysis.export import export_file, export_text
+    from irs_testbed.ui.analysis import print_caveats
+
+    form = form or _format_of(out)
+    recording, method = options.load(source)
+    if out is None or str(out) == "-":
+        export_text(recording, method, form, sys.stdout)
+    else:
+        export_file(recording, method, form, out, force)
+        described = f", described by {companion_path(out)}" if form is Format.CSV else ""
+        terminal.say(terminal.out, f"Wrote {out}{described}")
+    print_caveats(terminal.err, recording, recording.notes)
+
+
+def _format_of(out: Path | None) -> Format:
+    ending = out.suffix[1:].lower() if out and str(out) != "-" else Format.CSV
+    if ending not in list(Format):
+        raise InputError(f"{out} does not show a format. Add --format {'|'.join(Format)}.")
+    return Format(ending)
