@@ -1,0 +1,127 @@
+"""OpenRIS: up to three 16 × 16 tiles behind a TCP server on a Raspberry Pi.
+
+The server acts only on a frame that it gets whole in one receive, so nothing can be sent ahead. It
+has no queries, and says nothing but `a` for a frame that it has latched.
+"""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from irs_drivers.boards.element_map import Corner, ElementMap, check_map, slots_of
+from irs_drivers.emulators.openris import OpenRisEmulator
+from irs_drivers.transport.serial_link import SerialLink, SilenceError
+from irs_testbed.arrays import Ints
+from irs_testbed.devices import Board, BoardOptions, DeviceError, Emulator, Layout, Wiring
+from irs_testbed.errors import excerpt
+from irs_testbed.profile.settings import PositiveSeconds, refusal
+
+_SIDE, _PITCH_M = 16, 0.030
+_TABLE_HZ = 3.5e9
+_DRIVEN = {"both": (1, 1), "horizontal": (1, 0), "vertical": (0, 1)}  # of a cell's two digits
+_NOMINAL_BAUD = 115_200  # a socket has none, but the link sends a second's worth in one piece
+
+
+class OpenRis(Board):
+    """OpenRIS (Glasgow and USC), 16 × 16 a tile, one bit, 3.3 to 3.7 GHz, over TCP."""
+
+    class Options(BoardOptions):
+        host: Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$")] | None = None
+        """The Raspberry Pi's name or IPv4 address, without a port."""
+        port: int = Field(13591, ge=1, lt=2**16)
+        """The port that its server prints as it starts."""
+        tiles: list[Annotated[int, Field(ge=1, le=3)]] = Field([1], min_length=1)
+        """The tiles' numbers, from left to right. They stand edge to edge and form one board."""
+        polarization: Literal["both", "horizontal", "vertical"] = "both"
+        """Which of a cell's two varactors follow the pattern. Any other stays in state 0."""
+        element_map: ElementMap = "columns"
+        """The order of one tile's cells in a frame, as for `serial`."""
+        first_element: Corner = "bottom-left"
+        """Where that order starts, seen from the front. The defaults follow the makers' script."""
+        timeout_s: PositiveSeconds = 2.0
+        """How long a reply may take."""
+
+        @model_validator(mode="after")
+        def _check_tiles(self) -> Self:
+            if len(set(self.tiles)) < len(self.tiles):
+                raise refusal("list each tile once", "tiles")
+            check_map(self.element_map, _SIDE**2)
+            if isinstance(self.element_map, list) and max(self.element_map) >= _SIDE**2:
+                raise refusal(f"a tile's slots end at {_SIDE**2 - 1}", "element_map")
+            return self
+
+    tested_against = "an emulator written from the source of its server; no real board"
+    address_key = "host"
+
+    def __init__(self, options: Any, frequency_hz: float) -> None:
+        super().__init__(options, frequency_hz)
+        self.link = SerialLink(f"socket://{options.host}:{options.port}", _NOMINAL_BAUD)
+        self._slots = slots_of(options.element_map, options.first_element, _SIDE, _SIDE)
+        self._committed: list[bytes] = []
+
+    @property
+    def address(self) -> str | None:
+        return self.link.address if self.options.host else None
+
+    @property
+    def layout(self) -> Layout:
+        # States are published for one frequency. One-bit patterns do not depend on them.
+        is_published = math.isclose(self.frequency_hz, _TABLE_HZ, rel_tol=5e-4)
+        table = "openris.yaml" if is_published else None
+        return Layout(_SIDE, _SIDE * len(self.options.tiles), 1, (_PITCH_M, _PITCH_M), table)
+
+    def open(self) -> str:
+        if self.options.host is None:
+            raise DeviceError("fill in `host`.")
+        self.link.open()
+        return f"OpenRIS, tile(s) {', '.join(map(str, self.options.tiles))}"
+
+    def close(self) -> None:
+        self.link.close()
+
+    def stage(self, pattern: Ints) -> None:
+        parts = np.hsplit(np.reshape(pattern, (_SIDE, -1)), len(self.options.tiles))
+        self._staged = list(map(self._frame, self.options.tiles, parts))
+
+    def commit(self) -> None:
+        self._committed = self._staged
+        for frame in self._committed:
+            self._exchange(frame)
+
+    def confirm(self) -> None:
+        # A server that has restarted no longer knows this connection, so any frame shows it.
+        for frame in self._committed[:1]:
+            self._exchange(frame)
+
+    def emulate(self, wiring: Wiring) -> Emulator:
+        options = self.options
+        digit = _DRIVEN[options.polarization].index(1)
+        positions = 2 * self._slots.reshape(_SIDE, _SIDE) + digit
+        return OpenRisEmulator(
+            wiring, options.tiles, positions, self.address, options.timeout_s
+        ).start()
+
+    def _frame(self, tile: int, states: Ints) -> bytes:
+        digits = np.zeros((_SIDE**2, 2), int)
+        digits[self._slots] = np.outer(states, _DRIVEN[self.options.polarization])
+        rows = (" ".join(map(str, row)) for row in digits.reshape(_SIDE, -1).tolist())
+        return f"{tile:02d}{';'.join(rows)}".encode()
+
+    def _exchange(self, frame: bytes) -> None:
+        if unasked := self.link.read_waiting():
+            raise DeviceError(f"it said {excerpt(unasked)} unasked.")
+        self.link.write(frame)
+        try:
+            reply = self.link.read_exactly(1, self.options.timeout_s)
+        except SilenceError as silence:
+            raise DeviceError(
+                f"no acknowledgement: {silence} Its server takes one client at a time, and drops "
+                "a frame that the network splits."
+            ) from silence
+        if reply != b"a":
+            raise DeviceError(
+                f"it answered {excerpt(reply)}, not b'a'. Check that the port is that of "
+                "socket-server-tiles.py."
+            )

@@ -1,0 +1,189 @@
+"""A Teensy that holds a codebook of masks in RAM and shows one by its index, firmware 3.
+
+It has no command for a single pattern, so a pattern that it lacks starts a new upload: that one,
+and as many of those known to come as fit. An upload leaves the surface as it is.
+"""
+
+import zlib
+from collections.abc import Iterator
+from itertools import islice
+from time import monotonic
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from irs_drivers.boards.element_map import ElementMap, GridOptions
+from irs_drivers.emulators.teensy_codebook import TeensyEmulator
+from irs_drivers.transport.serial_device import SerialDevice, SerialOptions
+from irs_drivers.transport.serial_link import SilenceError
+from irs_testbed.arrays import Ints
+from irs_testbed.devices import Board, BoardOptions, DeviceError, Emulator, Layout, Wiring
+from irs_testbed.errors import excerpt
+from irs_testbed.profile.settings import refusal
+
+_MOST_MASKS, _MOST_MASK_BYTES = 1024, 1280
+_BITS_A_BYTE = 10  # 8N1, should a real serial line be in the way
+_FILLER = b"\n" * 16_384  # payload during an upload, and blank lines after it
+_LONGEST_FILLING_S = 15.0
+_REJECTED = "ERR CODEBOOK_BEGIN_REJECTED"
+_REBOOT_WORDS = ("RAM_STORE", "NO_CODEBOOK", "OK BOOT", "store=empty")
+
+
+class TeensyCodebook(SerialDevice, Board):
+    """The Teensy codebook controller (near-field-ris-controller), one bit, over USB serial."""
+
+    class Options(GridOptions, SerialOptions, BoardOptions):
+        baud: int = Field(921_600, gt=0)
+        """Bits a second. Native USB ignores it."""
+        rows: int = Field(64, ge=1)
+        """Elements from top to bottom."""
+        columns: int = Field(64, ge=1)
+        """Elements from left to right."""
+        element_map: ElementMap | None = None
+        """A list or file that gives each element, in reading order, its bit in the mask; bit 0 is
+        the first byte's highest. Or a named order, as for `serial`. Hardware needs it."""
+        mask_bytes: int = Field(_MOST_MASK_BYTES, ge=1, le=_MOST_MASK_BYTES)
+        """The length of a mask. Bits that no element uses are 0."""
+        chunk: int = Field(_MOST_MASKS, ge=1, le=_MOST_MASKS)
+        """The most masks in one upload. It is halved for as long as the Teensy lacks the memory."""
+
+        @model_validator(mode="after")
+        def _check_fit(self) -> Self:
+            if (needed := int(self.slots().max()) // 8 + 1) > self.mask_bytes:
+                raise refusal(f"the elements need {needed} bytes", "mask_bytes")
+            return self
+
+    tested_against = "an emulator written from the source of firmware 3; no real board"
+
+    def __init__(self, options: Any, frequency_hz: float) -> None:
+        super().__init__(options, frequency_hz)
+        self._slots, self._chunk = options.slots(), options.chunk
+        self._expected: Iterator[Ints] = iter(())
+        self._coming: dict[bytes, None] = {}  # masks drawn from those expected, and not yet shown
+        self._index_of: dict[bytes, int] = {}  # masks on the Teensy
+        self._status = ""  # what STATUS must answer
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.options.rows, self.options.columns, 1, self.options.pitch_m)
+
+    def open(self) -> str:
+        if self.options.element_map is None:
+            raise DeviceError(
+                "fill in `element_map`: which bit of a mask drives which element depends on the "
+                "wiring. `irs-testbed drivers teensy-codebook` explains it."
+            )
+        self.link.open()
+        self._index_of = {}
+        if self._skip_to(b"\nPING\n", "PONG") is None:
+            self._finish_upload()
+            self._skip_to(b"PING\n", "PONG")
+        # Replies keep their order, so none older can follow this one.
+        if (status := self._skip_to(b"STATUS\n", "OK store=")) is None:
+            raise DeviceError(
+                f"{self.link.name} does not answer PING and STATUS. Check that it is the Teensy, "
+                "with the codebook firmware."
+            )
+        self._status = status
+        return self.with_adapter("Teensy codebook controller")
+
+    def expect(self, patterns: Iterator[Ints]) -> None:
+        self._expected, self._coming = patterns, {}
+
+    def stage(self, pattern: Ints) -> None:
+        self._staged = self._mask(pattern)
+        if self._staged not in self._index_of:
+            self.confirm()  # a reboot shows by the lost codebook, and an upload would hide that
+            self._upload(self._staged)
+
+    def commit(self) -> None:
+        index = self._index_of[self._staged]
+        self._send(f"APPLY {index}")
+        self._require("OK APPLY_QUEUED")
+        self._require(f"OK APPLIED {index}")
+        self._coming.pop(self._staged, None)
+
+    def confirm(self) -> None:
+        self._send("STATUS")
+        self._require(self._status)
+
+    def emulate(self, wiring: Wiring) -> Emulator:
+        options = self.options
+        wired = {"element_map": options.element_map or "rows"}
+        return TeensyEmulator(wiring, self._slots, options.port, options.timeout_s, wired).start()
+
+    def _mask(self, pattern: Ints) -> bytes:
+        bits = np.zeros(8 * self.options.mask_bytes, np.uint8)
+        bits[self._slots] = pattern
+        return np.packbits(bits).tobytes()
+
+    def _chunk_from(self, first: bytes) -> list[bytes]:
+        while (
+            len(self._coming) < self._chunk and (coming := next(self._expected, None)) is not None
+        ):
+            self._coming[self._mask(coming)] = None
+        return list(islice({first: None} | self._coming, self._chunk))
+
+    def _upload(self, first: bytes) -> None:
+        self._index_of = {}  # even a refused upload frees the old masks, which then apply as zeros
+        while True:
+            masks = self._chunk_from(first)
+            payload = b"".join(masks)
+            crc = zlib.crc32(payload)
+            self._send(f"CODEBOOK_BEGIN irs {len(masks)} {len(first)} {crc:08X}")
+            if (reply := self._reply("READY")) != _REJECTED or len(masks) == 1:
+                break
+            self._chunk = len(masks) // 2
+        _check(reply, "READY")
+        self.link.write(payload)
+        self._require("OK VERIFIED", len(payload) * _BITS_A_BYTE / self.options.baud)
+        self._index_of = {mask: index for index, mask in enumerate(masks)}
+        self._status = (
+            f"OK store=ram masks={len(masks)} mask_bytes={len(first)} name=irs crc={crc:X}"
+        )
+
+    def _finish_upload(self) -> None:
+        """An upload that was cut short never times out, and takes even ABORT for payload."""
+        deadline_s = monotonic() + _LONGEST_FILLING_S
+        for _ in range(_MOST_MASKS * _MOST_MASK_BYTES // len(_FILLER)):
+            self.link.write(_FILLER)
+            if self.link.read_waiting() or monotonic() > deadline_s:
+                return
+
+    def _skip_to(self, request: bytes, start: str) -> str | None:
+        self.link.write(request)
+        deadline_s = monotonic() + self.options.timeout_s
+        try:
+            while not (line := self._line(self.options.timeout_s)).startswith(start):
+                if monotonic() > deadline_s:
+                    return None
+        except SilenceError:
+            return None
+        return line
+
+    def _send(self, command: str) -> None:
+        if unasked := self.link.read_waiting():
+            _check(unasked.decode("latin-1"), None)
+        self.link.write(f"{command}\n".encode())
+
+    def _require(self, expected: str, extra_s: float = 0.0) -> None:
+        _check(self._reply(expected, extra_s), expected)
+
+    def _reply(self, expected: str, extra_s: float = 0.0) -> str:
+        try:
+            return self._line(self.options.timeout_s + extra_s)
+        except SilenceError as silence:
+            raise DeviceError(f"no `{expected}`: {silence}") from silence
+
+    def _line(self, timeout_s: float) -> str:
+        return self.link.read_until(b"\n", timeout_s).decode("latin-1").rstrip("\r\n")
+
+
+def _check(reply: str, expected: str | None) -> None:
+    if reply == expected:
+        return
+    if any(word in reply for word in _REBOOT_WORDS):
+        raise DeviceError("it rebooted, and lost its pattern. Check its power supply.")
+    context = f"in place of `{expected}`" if expected else "unasked"
+    raise DeviceError(f"it said {excerpt(reply)} {context}.")
