@@ -69,6 +69,7 @@ def _one_line(text: str) -> str:
 
 
 Hertz = Annotated[float, Field(gt=0), _in_units("Hz"), _schema("Hz")]
+SignedHertz = Annotated[float, _in_units("Hz"), _schema("Hz")]
 SampleRate = Annotated[float, Field(gt=0), _in_units("S/s"), _schema("S/s")]
 Seconds = Annotated[float, Field(ge=0, le=3600), _in_units("s"), _schema("s")]
 PositiveSeconds = Annotated[float, Field(gt=0, le=3600), _in_units("s"), _schema("s")]
