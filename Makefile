@@ -17,7 +17,6 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports
 
 reference: $(VENV)/.installed
-	$(BIN)/irs-testbed schema > docs/profile.schema.json
 	$(BIN)/irs-testbed schema --markdown > docs/profile-reference.md
 
 soak pace: $(VENV)/.installed-dev

@@ -29,7 +29,8 @@ def print_ending(console: Console, summary: Summary) -> None:
     say(console, f"Readings  {counts}, {summary.faults:,} faults")
     if spent := [(s, what) for what, s in summary.time_spent_s.items() if s >= 0.0005]:
         parts = [f"{what} {format_duration(s)}" for s, what in sorted(spent, reverse=True)]
-        say(console, f"Time      {', '.join(parts)}")
+        for start in range(0, len(parts), 3):
+            say(console, f"{'' if start else 'Time':10}{', '.join(parts[start : start + 3])}")
     say(console, f"Run       {summary.run} ({summary.status})", "bold")
     for note in summary.notes:
         console.print(plain(f"Note: {note}"), style="yellow", soft_wrap=not console.is_terminal)

@@ -29,7 +29,7 @@ def reading_times_s(profile, *words):
     terminal = os.environ | {"TERM": "xterm-256color", "COLUMNS": "80", "LINES": "24"}
     with subprocess.Popen(words, stdout=theirs, env=terminal) as process:
         os.close(theirs)
-        with open(ours, "rb", buffering=0) as screen, suppress(OSError):
+        with os.fdopen(ours, "rb", buffering=0) as screen, suppress(OSError):
             while screen.read(65_536):
                 pass
     assert process.returncode == 0

@@ -88,7 +88,7 @@ def test_a_run_needs_none_of_its_files_to_resume(tmp_path):
 
 def test_the_experiment_itself_cannot_change(tmp_path):
     campaign(write_profile(tmp_path), **stopping_after(20))
-    with pytest.raises(InputError, match="cannot change campaign.seed"):
+    with pytest.raises(InputError, match=r"cannot change campaign\.seed"):
         resume(tmp_path / "run", "campaign.seed=4")
 
 
