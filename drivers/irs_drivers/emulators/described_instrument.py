@@ -1,0 +1,130 @@
+"""An instrument that knows just the commands that a profile gives the `scpi` driver.
+
+It holds the driver to the description. It cannot tell whether a real instrument agrees with it.
+"""
+
+from collections.abc import Mapping
+from functools import partial
+from time import monotonic
+
+import numpy as np
+
+from irs_drivers.emulators.scpi_instrument import ScpiEmulator, ScpiError, block
+from irs_drivers.receivers.scpi_description import (
+    BINARY_TYPES,
+    Condition,
+    ScpiOptions,
+    fill,
+    header_of,
+)
+from irs_testbed.arrays import Floats, to_dbm, to_mw
+from irs_testbed.devices import Wiring
+
+_REPLY_FAULTS = ("garbage", "late-reply", "half-reply", "dropped-connection")
+_RIPPLE = np.array([1.6, 0.4, 1.3, 0.7])  # of mean 1, so that a mean of decibels reads low
+_TURNS = np.array([1, 1j, -1, -1j])  # so that a mean of complex values reads low
+_NOT_A_NUMBER = 9.91e37
+_COMPRESSION_DB = -6.0
+
+
+class DescribedEmulator(ScpiEmulator):
+    """The old result stays until a measurement ends, and none starts before the whole setup."""
+
+    def __init__(
+        self, wiring: Wiring, options: ScpiOptions, values: Mapping[str, float], patience_s: float
+    ) -> None:
+        identity = f"Emulated,{options.identity or 'meter'},{100_001 + wiring.number},1.0"
+        super().__init__(wiring, options.resource, patience_s, identity)
+        self.faults = (
+            *_REPLY_FAULTS,
+            "not-a-number",
+            *["error-queue"] * options.error_queue,
+            *["overload"] * any(check.bits_clear for check in options.checks),
+        )
+        self._description, self._values = options, values
+        self._obeyed: set[str] = set()
+        self._fault: str | None = None
+        self._sweep_s: tuple[float, float] | None = None
+        self._power_dbm: float | None = None
+        self._setup, self._trigger = self._spelled(options.setup), self._spelled(options.trigger)
+        self._known = {*self._setup, *self._trigger, *self._spelled(options.teardown)}
+        self._answers = {self._spelled([options.fetch])[0]: self._fetch}
+        for condition in [*options.checks, *filter(None, [options.wait_for])]:
+            self._answers[self._spelled([condition.query])[0]] = partial(self._status, condition)
+        if not options.error_queue:
+            self.handle("SYSTem:ERRor[:NEXT]?", lambda _: None)
+        for header in {header_of(command) for command in [*self._known, *self._answers]}:
+            self.handle(header, partial(self._obey, header))
+
+    def opened(self) -> None:
+        super().opened()
+        self._fault = None
+
+    def finish_operations(self) -> None:
+        if self._sweep_s:
+            self.pause_until(self._sweep_s[1])
+            self._power_dbm, self._sweep_s = self.wiring.read_dbm(*self._sweep_s), None
+
+    def send(self, reply: bytes) -> None:
+        is_bare = reply.startswith(b"#") and not self._description.newline_after_block
+        super().send(reply[:-1] if is_bare else reply)
+
+    def _spelled(self, commands: list[str]) -> list[str]:
+        return [" ".join(fill(c, self._values).upper().lstrip(":").split()) for c in commands]
+
+    def _obey(self, header: str, argument: str) -> bytes | str | None:
+        command = " ".join([header, *argument.upper().split()])
+        if (self._sweep_s and monotonic() >= self._sweep_s[1]) or command == "*WAI":
+            self.finish_operations()
+        if command in self._answers:
+            return self._answers[command]()
+        if command not in self._known:
+            raise ScpiError(-224, "Illegal parameter value")
+        is_set_up = self._obeyed.issuperset(self._setup)
+        self._obeyed.add(command)
+        if is_set_up and [command] == [c for c in self._trigger if c != "*WAI"][-1:]:
+            self._start()
+        return None
+
+    def _start(self) -> None:
+        if self._sweep_s:
+            raise ScpiError(-213, "Init ignored")
+        self._fault = self.wiring.fault(self.faults)
+        if self._fault == "error-queue":  # no measurement, so the old result passes for a new one
+            self.queue_error(-300, "Device-specific error")
+        else:
+            self._sweep_s = (now_s := monotonic()), now_s + self._description.sweep_time_s
+
+    def _status(self, condition: Condition) -> str:
+        if condition is self._description.wait_for:
+            is_met = self._sweep_s is None
+        else:
+            is_met = not (self._fault == "overload" and condition.bits_clear)
+        if condition.equals is None:
+            return "0" if is_met else str(1 << condition.bits_clear[0])
+        return fill(condition.equals, self._values) if is_met else "BUSY"
+
+    def _fetch(self) -> bytes | str | None:
+        if not self._trigger and self._obeyed.issuperset(self._setup):
+            self._start()
+            self.finish_operations()
+        if self._fault in _REPLY_FAULTS:
+            self.reply_fault, self._fault = self._fault, None
+        if self._power_dbm is None or self._fault == "not-a-number":
+            numbers: Floats = np.full(2, _NOT_A_NUMBER)
+        else:
+            numbers = self._numbers(self._power_dbm + _COMPRESSION_DB * (self._fault == "overload"))
+        if binary_type := BINARY_TYPES.get(self._description.format):
+            return block(numbers.astype(binary_type).tobytes())
+        return ",".join(f"{number:+.8E}" for number in numbers)
+
+    def _numbers(self, power_dbm: float) -> Floats:
+        options = self._description
+        power = to_mw(power_dbm - options.reference_db)
+        powers = power * (np.ones(1) if options.pick == "first" else _RIPPLE)
+        if options.values == "complex":
+            return (np.sqrt(powers) * _TURNS).view(float)
+        numbers = to_dbm(powers) if options.values in ("dBm", "dB") else powers
+        if options.pick == "y":
+            return np.column_stack([np.arange(len(numbers)), numbers]).ravel()
+        return np.append(numbers, [0.0, 0.0]) if options.pick == "first" else numbers
