@@ -1,6 +1,7 @@
 """What many tests need: profiles, the command line, and devices that follow a script."""
 
 import json
+import os
 import socket
 import sqlite3
 import subprocess
@@ -11,6 +12,7 @@ from pathlib import Path
 from threading import Event, Thread
 
 import numpy as np
+import pytest
 import yaml
 
 from irs_testbed.backends import Backend
@@ -183,3 +185,10 @@ def dialogue(*exchanges):
 def closed_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
+
+
+def lacking(reason):
+    """Skip a test whose system packages are absent, except where they are promised."""
+    if os.environ.get("IRS_REQUIRE_SYSTEM_TESTS") == "1":
+        pytest.fail(reason)
+    pytest.skip(reason)
