@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import re
 import signal
 import threading
 from collections import defaultdict
@@ -98,6 +99,9 @@ def _follow_parent() -> None:
 
 @contextmanager
 def dask_executor(address: str) -> Iterator[Executor]:
+    # Dask takes any word for a host, and then hangs as the program exits.
+    if not re.fullmatch(r"\S+:\d{1,5}", address):
+        raise InputError(f"--scheduler takes tcp://HOST:PORT, not {excerpt(address)}.")
     try:
         from distributed import Client
     except ImportError:

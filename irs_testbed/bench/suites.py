@@ -130,7 +130,8 @@ def select(
         )
 
     chosen = []
-    for suite in SUITES.values() if "all" in names else map(SUITES.__getitem__, names):
+    for name in SUITES if "all" in names else dict.fromkeys(names):
+        suite = SUITES[name]
         kept = [replace(t, series=sized(t.series), rivals=sized(t.rivals)) for t in suite.targets]
         whole = [
             new if len(new.series) == len(old.series) else replace(new, series=())

@@ -32,7 +32,7 @@ def bench(
         typer.Option(help="Only this scheme, such as adaptive or nn-sr. Repeat for more."),
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(min=1, help="Local processes.", show_default="all cores")
+        int | None, typer.Option(min=1, max=512, help="Local processes.", show_default="all cores")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
@@ -50,6 +50,8 @@ def bench(
     if workers and scheduler:
         raise InputError("--workers counts local processes, so it cannot go with --scheduler.")
     chosen = select(suites or ["paper", "room"], scheme or [], draws, quick)
+    if report_only and not any(out.glob("raw/*.jsonl")):
+        raise InputError(f"{out} holds no results. Check --out, or leave out --report-only.")
     results = Results(out)
     if results.from_other_code:
         err.print(

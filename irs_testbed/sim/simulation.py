@@ -53,11 +53,14 @@ class Simulation:
         _check_range("drift_db", drift_db)
         _check_range("coupling", coupling, 0, 1)
         _check_range("stuck_fraction", stuck_fraction, 0, 1)
+        if channel_change_at is not None:
+            _check_range("channel_change_at", channel_change_at, 0, kind=Integral)
         self.surface = surface
         self.noise_dbm = model.noise_dbm
-        self.states = surface.states if states is None else np.asarray(states, complex)
-        if self.states.shape != surface.states.shape:
-            raise InputError(f"the simulated surface needs {surface.n_states} states.")
+        true_states = surface.states if states is None else states
+        truth = Surface.of_panels(surface.panels, surface.bits, true_states)
+        self._truth = truth.regrouped(surface.groups, surface.held_states)
+        self.states = truth.states
         self._seed, self._samples = seed, model.samples
         self._jitter_db = jitter_db
         self._quantization_db, self._drift_db = quantization_db, drift_db
@@ -109,13 +112,10 @@ class Simulation:
         """The pattern that the default optimiser finds when it is given the truth."""
         from irs_testbed.optimization import optimize
 
-        goal, surface = as_objective(objective), self.surface
-        channel = self.channel.copy()
+        goal, channel = as_objective(objective), self.channel.copy()
         channel[:, 0] += channel[:, 1 + self.stuck_elements] @ self.states[self._stuck_states]
         channel[:, 1 + self.stuck_elements] = 0
-        truth = Surface.of_panels(surface.panels, surface.bits, self.states)
-        truth = truth.regrouped(surface.groups, surface.held_states)
-        pattern = optimize(truth, channel, objective=goal).pattern
+        pattern = optimize(self._truth, channel, objective=goal).pattern
         return pattern if self._coupling is None else self._climb(pattern, goal)
 
     def _climb(self, pattern: Ints, objective: Objective) -> Ints:

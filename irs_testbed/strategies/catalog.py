@@ -36,6 +36,8 @@ STRATEGIES = tuple(_MAKERS)
 
 def make_strategy(name: str, task: Task) -> Strategy:
     """Make a strategy, or refuse a task that it could not finish."""
+    if name == "perfect":
+        raise InputError("only a simulation has perfect knowledge. Call Simulation.perfect().")
     if name not in _MAKERS:
         raise InputError(unknown_name("strategy", name, STRATEGIES))
     if task.measurements < 1:

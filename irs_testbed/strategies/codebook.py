@@ -31,10 +31,12 @@ class Codebook(Strategy):
 
     def conclude(self, patterns: Ints, power_dbm: Floats) -> Conclusion:
         score_db = self.task.objective.score_db(power_dbm)
-        notes = [
-            f"Codebook entry {score_db.argmax()} (from 0) was best, "
-            f"{np.ptp(score_db):.1f} dB above the worst, entry {score_db.argmin()}."
-        ]
+        notes = []
+        if len(patterns) > 1:
+            notes.append(
+                f"Codebook entry {score_db.argmax()} (from 0) was best, "
+                f"{np.ptp(score_db):.1f} dB above the worst, entry {score_db.argmin()}."
+            )
         if len(patterns) < len(self._patterns):
             notes.append(
                 f"Only {len(patterns):,} of the codebook's {len(self._patterns):,} patterns were "

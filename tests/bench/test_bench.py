@@ -1,4 +1,5 @@
 import csv
+import socket
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
 from irs_testbed import Surface, tune
-from irs_testbed.bench import targets
+from irs_testbed.bench import runner, targets
 from irs_testbed.bench.cases import FIRST_SEED, paper
 from irs_testbed.bench.results import Results, Series, code_digest
 from irs_testbed.bench.runner import missing_jobs, run_jobs
@@ -161,6 +162,7 @@ def test_selection_sets_draws_and_schemes():
         (["--scheme", "nnsr"], "Did you mean 'nn-sr'"),
         (["optimizer", "--scheme", "csm"], "none of those schemes"),
         (["--workers", 2, "--scheduler", "tcp://127.0.0.1:1"], "cannot go with"),
+        (["--report-only"], "holds no results"),
     ],
 )
 def test_bad_options_are_refused_before_anything_is_written(tmp_path, arguments, cause):
@@ -187,6 +189,18 @@ def test_the_command_writes_tables_and_a_figure_and_repeats_no_work(local_run):
     assert "Simulated" in (local_run / "tables.md").read_text("utf-8")
     assert (local_run / "bench-room.png").read_bytes().startswith(b"\x89PNG")
     assert "draws to run" not in invoke(*ROOM_RUN, local_run).output
+
+
+def test_a_scheduler_that_is_malformed_or_absent_is_named(tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(runner, "_CONNECT_TIMEOUT_S", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        port = deaf.getsockname()[1]
+        with pytest.raises(InputError, match="takes tcp://HOST:PORT"):
+            invoke(*ROOM_RUN, tmp_path, "--scheduler", f"127.0.0.1:{port}/")
+        with pytest.raises(InputError, match="no Dask scheduler answers"):
+            invoke(*ROOM_RUN, tmp_path, "--scheduler", f"tcp://127.0.0.1:{port}")
 
 
 def test_a_dask_cluster_gives_identical_numbers(local_run, tmp_path):

@@ -182,7 +182,9 @@ def test_a_seed_fixes_the_readings_and_a_run_can_carry_on_midway():
         ({"drift_db": np.inf}, "drift_db must be a finite"),
         ({"coupling": "10%"}, "coupling"),
         ({"stuck_fraction": 5}, "stuck_fraction .* to 1"),
-        ({"states": [1, 1j, -1]}, "2 states"),
+        ({"states": [1, 1j, -1]}, "2 complex numbers"),
+        ({"states": [1, np.nan]}, "states must be finite"),
+        ({"channel_change_at": -1}, "channel_change_at"),
     ],
 )
 def test_bad_settings_are_refused_with_their_cause(options, cause):
