@@ -1,0 +1,180 @@
+"""A radio with the traps of several real ones, and a stand-in for `SoapySDR.Device` to reach it.
+
+They talk over loopback, so that another process can use the radio, with or without SoapySDR.
+A request is a line, `CALL NUMBER`. The reply is a line with a number; samples follow their count.
+"""
+
+import re
+import socket
+from time import monotonic
+from types import SimpleNamespace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from irs_drivers.emulators.base import CableEmulator
+from irs_drivers.emulators.cables import TcpCable
+from irs_drivers.emulators.tone import Tone
+from irs_testbed.arrays import Complexes
+from irs_testbed.devices import Wiring
+
+EMULATED_DRIVER = "irs-emulator"
+_PORT = re.compile(rf"driver={EMULATED_DRIVER},port=([0-9]{{1,5}})")
+_RANGES = {"SampleRate": (1e3, 61.44e6), "Frequency": (1e6, 100e9), "Gain": (0, 76)}
+_TIMEOUT, _CORRUPTION, _OVERFLOW, _NOT_SUPPORTED = -1, -3, -4, -5
+_PACKET_SAMPLES = 2040
+_LEFT_OVER_PACKETS = 12
+_AGC_LEVEL_DBFS, _OVERLOAD_DBFS = -12.0, 6.0
+_START_UP_S, _START_UP_DB = 0.0005, -20.0
+_REPLY_TIMEOUT_S = 10.0
+
+
+class SoapyEmulator(CableEmulator):
+    """Full scale is 0 dBm less the gain.
+
+    Like a Pluto, it starts with automatic gain and ignores `setGain` meanwhile. Like a USRP, it
+    clips settings to its range in silence, and keeps old samples when the stream stops.
+    """
+
+    faults: ClassVar[tuple[str, ...]] = (
+        "lost-frame",
+        "garbage",
+        "late-reply",
+        "dropped-connection",
+        "overload",
+        "not-a-number",
+    )
+
+    def __init__(self, wiring: Wiring, device: str | None, patience_s: float, carrier_hz: float):
+        kept = _PORT.fullmatch(device or "") if wiring.keep_address else None
+        self._tcp = TcpCable(int(kept[1]) if kept and int(kept[1]) < 2**16 else 0)
+        super().__init__(wiring, self._tcp, patience_s)
+        self._tone, self._carrier_hz = Tone(wiring), carrier_hz
+        self.opened()
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"device": f"driver={EMULATED_DRIVER},port={self._tcp.port}"}
+
+    def opened(self) -> None:
+        self.inbox.clear()
+        self.settings = {"SampleRate": 1e6, "Frequency": 1e9, "Gain": 0.0, "GainMode": 1.0}
+        self._left_over: list[Complexes] = []
+        self._started_s: float | None = None
+        self._sampled_s = self._level_dbm = 0.0
+        self._fault: str | None = None
+
+    def hear(self) -> None:
+        while (end := self.inbox.find(b"\n")) >= 0:
+            call, _, number = self.inbox[:end].decode("ascii", errors="replace").partition(" ")
+            del self.inbox[: end + 1]
+            result = self._obey(call, float(number)) if _is_number(number) else _NOT_SUPPORTED
+            if isinstance(result, np.ndarray):
+                self.send(b"%d\n" % len(result) + result.tobytes())
+            else:
+                self.send(b"%.12g\n" % result)
+
+    def _obey(self, call: str, number: float) -> float | Complexes:
+        verb, name = call[:3], call[3:]
+        if call == "readStream":
+            return self._read(timeout_s=number / 1e6)
+        if call == "activateStream":
+            self._fault, self._started_s = self.wiring.fault(self.faults), monotonic()
+            self._sampled_s = 0.0
+            self._tone.begin_reading()
+        elif call == "deactivateStream":
+            if self._started_s is not None:
+                self._left_over = [self._packet() for _ in range(_LEFT_OVER_PACKETS)]
+            self._started_s = None
+        elif verb not in ("get", "set") or name not in self.settings:
+            return _NOT_SUPPORTED
+        elif verb == "get":
+            return self.settings[name]
+        elif name != "Gain" or not self.settings["GainMode"]:
+            self.settings[name] = float(np.clip(number, *_RANGES.get(name, (0, 1))))
+        return 0
+
+    def _read(self, timeout_s: float) -> float | Complexes:
+        if self._left_over:
+            return self._left_over.pop()
+        if self._started_s is None or self._fault == "late-reply":
+            self.pause(timeout_s)
+            return _TIMEOUT
+        if self._fault == "dropped-connection":
+            self.cable.unplug()
+        if self._fault in ("lost-frame", "garbage"):
+            return _OVERFLOW if self._fault == "lost-frame" else _CORRUPTION
+        self._level_dbm = self._tone.level_dbm()
+        packet = self._packet()
+        self.pause_until(self._started_s + self._sampled_s)
+        return packet
+
+    def _packet(self) -> Complexes:
+        settings = self.settings
+        level_dbfs = _AGC_LEVEL_DBFS if settings["GainMode"] else self._level_dbm + settings["Gain"]
+        if self._fault == "overload":
+            level_dbfs = _OVERLOAD_DBFS
+        if self._sampled_s < _START_UP_S:
+            level_dbfs += _START_UP_DB
+        self._sampled_s += _PACKET_SAMPLES / settings["SampleRate"]
+        turns = (self._carrier_hz - settings["Frequency"]) / settings["SampleRate"]
+        packet = self._tone.samples(_PACKET_SAMPLES, level_dbfs, turns)
+        return packet * np.float32("nan") if self._fault == "not-a-number" else packet
+
+
+class EmulatedRadio:
+    """The calls of `SoapySDR.Device` that the driver makes, under their own names."""
+
+    def __init__(self, arguments: dict[str, str]) -> None:
+        address = "127.0.0.1", int(arguments["port"])
+        with socket.create_connection(address, _REPLY_TIMEOUT_S) as connection:
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._link = connection.makefile("rwb")  # it keeps the socket open
+
+    def __getattr__(self, call: str) -> Any:
+        """Settings and stream controls, of which only a setter's last argument matters."""
+        return lambda *arguments: self._ask(call, arguments[-1] if call[:3] == "set" else 0)
+
+    def getHardwareKey(self) -> str:
+        return "emulated radio"
+
+    def getHardwareInfo(self) -> dict[str, str]:
+        return {}
+
+    def getNumChannels(self, direction: int) -> int:
+        return 2
+
+    def hasGainMode(self, direction: int, channel: int) -> bool:
+        return True
+
+    def listAntennas(self, direction: int, channel: int) -> tuple[str, ...]:
+        return "RX", "TX/RX", "RX2", "A_BALANCED", "LNAH", "LNAL", "LNAW"
+
+    def setAntenna(self, direction: int, channel: int, name: str) -> None:
+        """Every connector hears the room."""
+
+    def setupStream(self, direction: int, sample_format: str, channels: list[int]) -> object:
+        return object()
+
+    def closeStream(self, stream: object) -> None:
+        """The stream holds nothing."""
+
+    def readStream(self, stream: object, buffers: list[Any], count: int, timeoutUs: int) -> Any:
+        code = int(self._ask("readStream", timeoutUs))
+        if code > 0:
+            buffers[0][:code] = np.frombuffer(self._link.read(8 * code), "<c8", code)
+        return SimpleNamespace(ret=code)
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _ask(self, call: str, number: float) -> float:
+        self._link.write(f"{call} {float(number)!r}\n".encode())
+        self._link.flush()
+        if not (reply := self._link.readline(64)):
+            raise ConnectionError("the radio has gone")
+        return float(reply)
+
+
+def _is_number(text: str) -> bool:
+    return bool(re.fullmatch(r"-?[0-9]{1,15}(\.[0-9]*)?(e-[0-9]+)?", text))

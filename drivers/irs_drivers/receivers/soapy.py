@@ -1,0 +1,174 @@
+"""Radios through SoapySDR. The stream runs only during a reading, so no queue can grow stale."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from time import monotonic
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from irs_drivers.emulators.soapy import EMULATED_DRIVER, EmulatedRadio, SoapyEmulator
+from irs_drivers.receivers.sdr import Sdr, SdrOptions
+from irs_drivers.transport.soapy_bindings import load_bindings, parse_device
+from irs_testbed.arrays import Complexes
+from irs_testbed.devices import Decibels, DeviceError, Emulator, Line, Wiring, trace
+from irs_testbed.errors import excerpt
+from irs_testbed.profile.settings import SignedHertz
+
+_RX = 1
+_CHUNK_SAMPLES = 8192
+_POLL_US, _FLUSH_US = 100_000, 1000
+_TIMEOUT, _OVERFLOW = -1, -4
+_ERRORS = {-2: "a stream error", -3: "corrupt data", -5: "that it cannot stream"}
+_TOLERANCES = {
+    "SampleRate": {"rel_tol": 1e-4},
+    "Frequency": {"abs_tol": 1e3},
+    "Gain": {"abs_tol": 1},
+}
+
+
+def _checked(device: str) -> str:
+    parse_device(device)
+    return device
+
+
+class Soapy(Sdr):
+    """USRP, Pluto, RTL-SDR, LimeSDR, HackRF and other radios, through SoapySDR. Reads dBFS."""
+
+    class Options(SdrOptions):
+        device: Annotated[Line, AfterValidator(_checked)] | None = None
+        """SoapySDR's arguments, with the driver named: `driver=uhd,serial=31C92A1`."""
+        gain_db: Decibels = 20.0
+        """Fixed for the whole run. Automatic gain control is turned off."""
+        channel: int = Field(0, ge=0)
+        """The receive channel."""
+        antenna: Line | None = None
+        """The connector, such as `RX2` or `LNAH`. Default: the radio's own."""
+        tone_offset_hz: SignedHertz = 100e3
+        """The radio is tuned this far below the carrier, since radios spoil what lies at DC."""
+
+    address_key = "device"
+    tested_against = "SoapySDR 0.8's real bindings in front of an emulated radio; no real radio"
+    _radio: Any = None
+    _stream: Any = None
+
+    @property
+    def address(self) -> str | None:
+        if self.options.device is None:
+            return None
+        return ",".join(map("=".join, sorted(parse_device(self.options.device).items())))
+
+    def open(self) -> str:
+        self.close()
+        arguments = parse_device(self.options.device or "")
+        is_emulated = arguments["driver"] == EMULATED_DRIVER
+        make = EmulatedRadio if is_emulated else load_bindings().Device
+        with _explained(
+            f"cannot open {self.address}",
+            "Check the cable, and that SoapySDR's module for that driver is installed.",
+        ):
+            self._radio = make(arguments)
+        with _explained("it refused its settings", "Check them against the radio's ranges."):
+            self._configure()
+            self._stream = self._radio.setupStream(_RX, "CF32", [self.options.channel])
+            facts = arguments | dict(self._radio.getHardwareInfo())
+            serials = sorted({value for key, value in facts.items() if "serial" in key.lower()})
+            return " ".join([self._radio.getHardwareKey(), *filter(None, serials)])
+
+    def close(self) -> None:
+        radio, stream, self._radio, self._stream = self._radio, self._stream, None, None
+        # A radio that is gone cannot be closed any further.
+        if stream is not None:
+            with suppress(Exception):
+                radio.deactivateStream(stream)
+                radio.closeStream(stream)
+        if radio is not None:
+            with suppress(Exception):
+                radio.close()
+
+    def capture(self) -> Complexes:
+        if self._stream is None:
+            raise DeviceError(f"{self.address} is not open.")
+        with _explained(f"lost {self.address}", "Check the cable."):
+            self._flush()
+            if (code := self._radio.activateStream(self._stream)) < 0:
+                raise _stream_error(code)
+            samples = self.collect(self._chunks())
+            self._radio.deactivateStream(self._stream)
+        return samples
+
+    def emulate(self, wiring: Wiring) -> Emulator:
+        options = self.options
+        return SoapyEmulator(wiring, options.device, options.timeout_s, self.frequency_hz).start()
+
+    def _configure(self) -> None:
+        radio, options = self._radio, self.options
+        port = _RX, options.channel
+        if options.channel >= (count := radio.getNumChannels(_RX)):
+            raise DeviceError(f"it has {count} receive channel(s). Check `channel` and `device`.")
+        if options.antenna is not None:
+            if options.antenna not in (antennas := tuple(radio.listAntennas(*port))):
+                raise DeviceError(f"its antennas are {excerpt(antennas)}. Set `antenna` to one.")
+            radio.setAntenna(*port, options.antenna)
+        if radio.hasGainMode(*port):
+            radio.setGainMode(*port, False)  # first, or a Pluto ignores the gain in silence
+            if radio.getGainMode(*port):
+                raise DeviceError("its automatic gain control stays on, and would hide any change.")
+        for name, key, wanted in (
+            ("SampleRate", "sample_rate", options.sample_rate),
+            ("Frequency", "frequency", self.frequency_hz - options.tone_offset_hz),
+            ("Gain", "gain", options.gain_db),
+        ):
+            trace(self.address, ">", f"set{name} {wanted:.12g}")
+            getattr(radio, f"set{name}")(*port, wanted)
+            actual = getattr(radio, f"get{name}")(*port)
+            trace(self.address, "<", f"{actual:.12g}")
+            if not math.isclose(actual, wanted, **_TOLERANCES[name]):
+                raise DeviceError(
+                    f"it set {key} to {actual:.9g}, not to {wanted:.9g}. Ask for a value that it "
+                    "offers."
+                )
+
+    def _receive(self, timeout_us: int) -> tuple[int, Complexes]:
+        buffer = np.empty(_CHUNK_SAMPLES, np.complex64)
+        code = self._radio.readStream(self._stream, [buffer], len(buffer), timeoutUs=timeout_us).ret
+        trace(self.address, "<", f"readStream {code}")
+        return code, buffer[: max(code, 0)]
+
+    def _flush(self) -> None:
+        """A USRP keeps what was on its way when the stream stopped."""
+        deadline_s = monotonic() + self.options.timeout_s
+        while (code := self._receive(_FLUSH_US)[0]) > 0 or code == _OVERFLOW:
+            if monotonic() > deadline_s:
+                raise DeviceError("old samples come without end. Lower `sample_rate`.")
+
+    def _chunks(self) -> Iterator[Complexes]:
+        deadline_s = monotonic() + self.options.timeout_s
+        while True:
+            is_late = monotonic() > deadline_s
+            code, samples = self._receive(_POLL_US)
+            if code > 0:
+                yield samples
+                deadline_s = monotonic() + self.options.timeout_s
+            elif code not in (0, _TIMEOUT):
+                raise _stream_error(code)
+            elif is_late:
+                raise DeviceError(f"no samples came for {self.options.timeout_s:g} s.")
+
+
+def _stream_error(code: int) -> DeviceError:
+    if code == _OVERFLOW:
+        return DeviceError("overflow: samples were lost. Lower `sample_rate` if it recurs.")
+    return DeviceError(f"it reported {_ERRORS.get(code, 'an error')} (SoapySDR code {code}).")
+
+
+@contextmanager
+def _explained(what: str, advice: str) -> Iterator[None]:
+    try:
+        yield
+    except DeviceError:
+        raise
+    except Exception as error:  # the bindings pass on whatever a module throws
+        raise DeviceError(f"{what}: {excerpt(str(error), 200)}. {advice}") from error
