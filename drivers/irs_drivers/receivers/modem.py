@@ -1,0 +1,98 @@
+"""A cellular modem's RSRP. Its replies carry no time, so each reading waits out the old value."""
+
+import re
+from contextlib import suppress
+from time import sleep
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from irs_drivers.emulators.modem import ModemEmulator
+from irs_drivers.receivers.rsrp_reports import REPORTS, parse_rsrp
+from irs_drivers.transport.serial_device import SerialDevice, SerialOptions
+from irs_drivers.transport.serial_link import SilenceError
+from irs_testbed.devices import DeviceError, Emulator, Receiver, ReceiverOptions, Wiring
+from irs_testbed.errors import excerpt
+from irs_testbed.profile.settings import PositiveSeconds, refusal
+
+_IMEI = re.compile(r'(?:\+CGSN: *)?"?([0-9]{14,17})"?')
+_REFUSALS = ("ERROR", "+CME ERROR")
+_GREETINGS = 3
+_MOST_LINES = 64
+
+
+class _Refused(DeviceError):
+    pass
+
+
+class Modem(SerialDevice, Receiver):
+    """An LTE or NR modem's RSRP over AT commands: the standard `+CESQ`, or Quectel's."""
+
+    class Options(SerialOptions, ReceiverOptions):
+        report: Literal["cesq", "qrsrp", "qeng"] = "cesq"
+        """`AT+CESQ`, or Quectel's `AT+QRSRP` (by antenna) or `AT+QENG` (notices a handover)."""
+        technology: Literal["lte", "nr"] = "lte"
+        """Which RSRP to read. The other is never taken in its place."""
+        antenna: int = Field(0, ge=0, le=3)
+        """For `qrsrp`: which antenna. 0 is the primary."""
+        refresh_time_s: PositiveSeconds = 3.0
+        """The wait before each reading, until the modem's filter has forgotten the last pattern."""
+
+        @model_validator(mode="after")
+        def _check_antenna(self) -> Self:
+            if self.antenna and self.report != "qrsrp":
+                raise refusal("only `report: qrsrp` tells the antennas apart", "antenna")
+            return self
+
+    tested_against = "an emulator written from manuals and published replies; no real modem"
+    _cell: str | None = None  # kept through reopening
+
+    def open(self) -> str:
+        self.link.open()
+        # Replies keep their order, so none older can follow the IMEI. No setting is changed.
+        for _ in range(_GREETINGS):  # the first may complete half a command left by another host
+            with suppress(_Refused, SilenceError):
+                for line in self._ask("AT+CGSN"):
+                    if match := _IMEI.fullmatch(line):
+                        return f"modem with IMEI {match[1]}"
+        raise DeviceError(
+            f"{self.link.name} gives no IMEI for AT+CGSN. A modem has several ports: choose the "
+            "one for AT commands, and stop ModemManager if it is running."
+        )
+
+    def read(self) -> float:
+        options = self.options
+        self.link.read_waiting()  # fails at once if the port has gone
+        sleep(options.refresh_time_s)
+        reply = self._ask(REPORTS[options.report].command)
+        if garbled := [line for line in reply if not (line.isascii() and line.isprintable())]:
+            raise DeviceError(f"its reply was garbled: {excerpt(garbled[0])}.")
+        rsrp_dbm, cell = parse_rsrp(reply, options.report, options.technology, options.antenna)
+        self._cell = self._cell or cell
+        if cell != self._cell:
+            raise DeviceError(
+                f"it moved from cell {excerpt(self._cell)} to cell {excerpt(cell)}, which is "
+                "another channel. Lock it to one cell."
+            )
+        return rsrp_dbm
+
+    def emulate(self, wiring: Wiring) -> Emulator:
+        options = self.options
+        return ModemEmulator(
+            wiring, options.port, options.timeout_s, options.technology, options.refresh_time_s
+        ).start()
+
+    def _ask(self, command: str) -> list[str]:
+        """The lines before `OK`, with the echo and any unsolicited ones among them."""
+        self.link.read_waiting()
+        self.link.write(command.encode() + b"\r")
+        lines: list[str] = []
+        while len(lines) < _MOST_LINES:
+            data = self.link.read_until(b"\n", self.options.timeout_s)
+            line = data.decode("ascii", errors="replace").strip()
+            if line == "OK":
+                return lines
+            if line.startswith(_REFUSALS):
+                raise _Refused(f"it answered {excerpt(line)} to {command}. Try another `report`.")
+            lines.append(line)
+        raise DeviceError(f"it never says OK, only {excerpt(lines[-1])}. Is this its GPS port?")
