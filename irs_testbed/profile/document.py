@@ -17,7 +17,7 @@ from pydantic_core import ErrorDetails
 
 from irs_testbed import limits
 from irs_testbed.errors import InputError, excerpt
-from irs_testbed.text_files import read_text
+from irs_testbed.text_files import encoding_of, read_bytes, read_text
 
 Where = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
@@ -33,16 +33,24 @@ class Document:
     data: Any = None
     folder: Path = Path()  # relative paths in the data start here
     source: str = "the stored profile"
+    notes: list[str] = field(default_factory=list)
     _origins: dict[Where, str] = field(default_factory=dict)
     _values: int = 0
 
     @classmethod
     def read(cls, path: Path) -> "Document":
         document = cls(folder=path.parent, source=str(path))
-        text = read_text(path, limits.MAX_YAML_BYTES)
+        # Text pasted from a web page is often indented with no-break spaces.
+        text = read_text(path, limits.MAX_YAML_BYTES).replace("\u00a0", " ")
+        if is_guessed := not _is_unicode(path):
+            text = re.sub("[\x7f-\x9f]", "\ufffd", text)  # a comment in any code page is harmless
         document.data = document._parse(text, (), lambda mark: f"{path}:{mark.line + 1}")
         if not isinstance(document.data, dict):
             raise InputError(f"{path} holds no `key: value` lines. Is it the right file?")
+        if is_guessed and not str(document.data).isascii():
+            document.notes.append(
+                f"{path} was read as Windows-1252. If names look wrong, save it as UTF-8."
+            )
         return document
 
     def override(self, assignment: str) -> None:
@@ -107,7 +115,7 @@ class Document:
                 "quote text that holds `: ` or starts with a symbol."
             ) from error
         except (yaml.YAMLError, UnicodeError) as error:
-            raise InputError(f"{self.source} holds characters that are not text.") from error
+            raise InputError(f"{self.source} is not plain text. Save it as UTF-8.") from error
         return None if node is None else self._plain(node, where)
 
     def _check_size(self, text: str) -> None:
@@ -188,6 +196,15 @@ class Document:
 
         filled, count = _VARIABLE.subn(value, text)
         return None if count and not filled else filled
+
+
+def _is_unicode(path: Path) -> bool:
+    data = read_bytes(path, limits.MAX_YAML_BYTES)
+    try:
+        data.decode(encoding_of(data))
+    except UnicodeError:
+        return False
+    return True
 
 
 def _is_empty(text: str, where: Where) -> bool:

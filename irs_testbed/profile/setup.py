@@ -42,7 +42,7 @@ class Setup:
             document.override(assignment)
         self._document = document
         self.profile = profile = document.validate(Profile)
-        self.notes: list[str] = []
+        self.notes = list(document.notes)
         self._places = {options.name: place for place, options in profile.devices.items()}
         self.boards: list[Board] = [self._make("board", entry) for entry in profile.boards]
         self.receivers: list[Receiver] = [self._make("receiver", r) for r in profile.receivers]

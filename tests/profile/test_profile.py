@@ -49,6 +49,7 @@ def test_each_shipped_profile_loads_and_its_stored_copy_means_the_same(path):
         ("10 ms", "10 Hz", "p.yaml:7: receivers.0.sweep_time", "us, µs, ms, s"),
         ("10 ms", "-1 ms", "p.yaml:7: receivers.0.sweep_time", "greater than 0"),
         ("random", "randm", "p.yaml:9: campaign.strategy", "mean 'random'? Allowed: adaptive"),
+        ("random", "RANDOM", "p.yaml:9: campaign.strategy", "mean 'random'?"),
         ("rohde-schwarz", "rohde", "p.yaml:6: receivers.0.driver", "rohde-schwarz"),
         ("    driver: rohde-schwarz\n", "", "p.yaml:5: receivers.0.driver", "keysight"),
         ("frequency: 5.53 GHz\n", "", "p.yaml: frequency", "required"),
@@ -132,6 +133,16 @@ def test_any_editors_encoding_and_line_end(mark, encoding, line_end, tmp_path):
     text = PROFILE.replace("ue", "Büro").replace("freqBüro", "freque").replace("10 ms", "10 µs")
     options = load(tmp_path, mark + text.replace("\n", line_end).encode(encoding))
     assert (options.receivers[0].name, options.receivers[0].options.sweep_time_s) == ("Büro", 1e-5)
+
+
+def test_a_guessed_code_page_is_harmless_in_comments_and_owned_up_to_in_values(tmp_path):
+    assert load(tmp_path, f"# 実験室の設定、ﾂ、\n{PROFILE}".encode("cp932")).notes == []
+    [note] = load(tmp_path, PROFILE.replace("name: ue", "name: Зал").encode("cp1251")).notes
+    assert "Windows-1252" in note
+
+
+def test_no_break_spaces_from_a_web_page(tmp_path):
+    assert load(tmp_path, PROFILE.replace(" ", "\u00a0")).receivers[0].name == "ue"
 
 
 BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
