@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -178,19 +179,20 @@ class Setup:
         return working
 
     def _panels(self) -> list[Panel]:
-        wave_m, right_edge, panels = wavelength_m(self.profile.frequency_hz), 0.0, []
+        wave_m = wavelength_m(self.profile.frequency_hz)
+        panels: list[Panel] = []
         for board in self.boards:
             layout, options = board.layout, board.options
             pitch = layout.pitch_m and (layout.pitch_m[0] / wave_m, layout.pitch_m[1] / wave_m)
-            width = layout.columns * (pitch[0] if pitch else 0.5)
-            x, y, z = (
-                (length_m / wave_m for length_m in options.position_m)
-                if options.position_m
-                else (right_edge + width / 2 if panels else 0.0, 0.0, 0.0)
-            )
-            right_edge = x + width / 2
+            x, y, z = (length_m / wave_m for length_m in options.position_m or (0, 0, 0))
             turns_deg = options.rotation_deg, options.yaw_deg
-            panels.append(Panel(layout.rows, layout.columns, pitch, (x, y, z), *turns_deg))
+            panel = Panel(layout.rows, layout.columns, pitch, (x, y, z), *turns_deg)
+            if panels and options.position_m is None:
+                x, y, z = panels[-1].position
+                panel = replace(
+                    panel, position=(x + (_width(panels[-1]) + _width(panel)) / 2, y, z)
+                )
+            panels.append(panel)
         return panels
 
     def _task(self) -> Task:
@@ -228,6 +230,14 @@ class Setup:
         if not entries:
             raise InputError("the list holds no patterns.")
         return np.array([self.surface.from_hex(text) for text in entries])
+
+
+def _width(panel: Panel) -> float:
+    """From left to right as it is mounted, in wavelengths."""
+    horizontal, vertical = panel.spacing or (0.5, 0.5)
+    rotation, yaw = np.radians([panel.rotation_deg, panel.yaw_deg])
+    sides = panel.columns * horizontal * np.cos(rotation), panel.rows * vertical * np.sin(rotation)
+    return float(np.abs(sides).sum() * abs(np.cos(yaw)))
 
 
 def _check_applies(calibration: Calibration, device: Device) -> None:
