@@ -2,7 +2,6 @@
 
 import csv
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -73,7 +72,7 @@ def _quoted(name: str) -> str:
 def _winner(recording: Recording, method: Method) -> Ints:
     """A finished run's deployed pattern, unless the user has asked for another method."""
     run = recording.run
-    if run and run.result and asdict(method) == asdict(recording.method):
+    if run and run.result and method == recording.method:
         return np.array(run.result["pattern"])
     return analyze_recording(recording, method).pattern
 

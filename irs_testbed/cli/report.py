@@ -1,0 +1,41 @@
+"""`irs-testbed report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from irs_testbed.cli.source_options import (
+    ForceOption,
+    SourceArgument,
+    SourceOptions,
+    with_source_options,
+)
+from irs_testbed.ui import terminal
+
+
+@with_source_options
+def report(
+    source: SourceArgument,
+    options: SourceOptions,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Default: report.html in the run, or beside the log."),
+    ] = None,
+    figures: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also write each figure as PDF and PNG.")
+    ] = None,
+    force: ForceOption = False,
+) -> None:
+    """Write one HTML page about a run or a log. It needs no network."""
+    from irs_testbed.report.page import default_path, write_report
+    from irs_testbed.ui.analysis import print_caveats
+
+    recording, method = options.load(source)
+    path = out or default_path(recording)
+    verb = "Replaced" if path.exists() else "Wrote"
+    findings = write_report(recording, method, path, figures, force)
+    print_caveats(terminal.err, recording, findings.notes)
+    terminal.say(
+        terminal.out, f"{verb} {path}" + (f", with figures in {figures}" if figures else "")
+    )

@@ -1,0 +1,114 @@
+"""The numbers that a report shows, apart from how it shows them."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from irs_testbed.analysis.answer import Analysis, analyze_recording
+from irs_testbed.analysis.drift import find_drift
+from irs_testbed.analysis.recording import Method, Recording
+from irs_testbed.arrays import Floats, Ints
+from irs_testbed.errors import InputError
+from irs_testbed.estimation import estimate
+from irs_testbed.optimization import check_optimizer, optimize
+from irs_testbed.strategies import make_strategy
+from irs_testbed.strategies.base import Task
+
+_REFITS = 6
+_FEWEST_TO_REFIT, _MOST_TO_REFIT = 8, 4096
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A scheme's pattern. Each power is one value a receiver, or None if it is not known."""
+
+    label: str
+    pattern: Ints
+    predicted_dbm: Floats | None = None
+    measured_dbm: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Findings:
+    recording: Recording
+    method: Method
+    analysis: Analysis | None  # None if the readings allow no fit
+    drift_db: Floats  # (M, K)
+    notes: list[str]
+    winner: Choice | None = None  # deployed by a finished run, or else recommended
+    rms: Choice | None = None
+    csm: Choice | None = None
+    refits: tuple[tuple[int, float], ...] = ()  # readings used, and the score of their pick
+
+    @property
+    def choices(self) -> list[Choice]:
+        return [choice for choice in (self.winner, self.rms, self.csm) if choice]
+
+    @property
+    def training_dbm(self) -> Floats:
+        return self.recording.power_dbm[self.recording.training] - self.drift_db
+
+    @property
+    def yardstick(self) -> tuple[str, Floats]:
+        """What gains are measured from."""
+        if (baseline_dbm := self.recording.baseline_dbm) is not None:
+            return "all-zeros baseline", baseline_dbm
+        return "median reading", np.median(self.recording.power_dbm, axis=0)
+
+
+def investigate(recording: Recording, method: Method) -> Findings:
+    run = recording.run
+    result = run.result if run and method == recording.method else None
+    check_optimizer(
+        recording.surface, method.objective, method.optimizer, receivers=len(recording.receivers)
+    )
+    try:
+        analysis = analyze_recording(recording, method)
+        drift_db, notes = analysis.drift_db, analysis.notes
+    except InputError as error:
+        if run is None:
+            raise
+        cause = str(error).removeprefix(f"{recording.path}: ")
+        analysis, (drift_db, notes) = None, find_drift(recording)
+        notes.append(f"There is no fit, so some figures are missing: {cause}")
+    notes = list(dict.fromkeys([*(result["notes"] if result else []), *notes]))
+    findings = Findings(recording, method, analysis, drift_db, notes)
+    if not len(drift_db):
+        return findings
+
+    def choice(label: str, pattern: Ints, measured_dbm: Floats | None = None) -> Choice:
+        predicted_dbm = analysis.fit.predict(pattern[None])[0] if analysis else None
+        return Choice(label, pattern, predicted_dbm, measured_dbm)
+
+    winner = choice("Recommended", analysis.pattern) if analysis else None
+    if result:
+        winner = choice("Deployed", np.array(result["pattern"]), np.array(result["measured_dbm"]))
+    patterns, power_dbm = recording.patterns[recording.training], findings.training_dbm
+    best = method.objective.score_db(power_dbm).argmax()
+    surface = analysis.fit.surface if analysis else recording.surface
+    csm = make_strategy("csm", Task(surface, len(patterns), method.objective))
+    return replace(
+        findings,
+        winner=winner,
+        rms=choice("RMS", patterns[best], recording.power_dbm[recording.training][best]),
+        csm=choice("CSM", csm.conclude(patterns, power_dbm).pattern),
+        refits=_refits(analysis, patterns, power_dbm) if analysis else (),
+    )
+
+
+def _refits(analysis: Analysis, patterns: Ints, power_dbm: Floats) -> tuple[tuple[int, float], ...]:
+    """What stopping early would have given, as the fit to all the readings judges it."""
+    method, goal = analysis.method, analysis.method.objective
+    most, points = min(len(patterns) * 0.6, _MOST_TO_REFIT), []
+    if most >= _FEWEST_TO_REFIT:
+        counts = np.geomspace(max(_FEWEST_TO_REFIT, most / 40), most, _REFITS).round().astype(int)
+        for count in np.unique(counts).tolist():
+            with suppress(InputError):  # the first rows of a log may all be one pattern
+                early = patterns[:count], power_dbm[:count]
+                fit = estimate(
+                    analysis.recording.surface, *early, method.estimator, seed=method.seed
+                )
+                pattern = optimize(fit.surface, fit.channel, goal, seed=method.seed).pattern
+                points.append((count, float(goal.score_db(analysis.fit.predict(pattern)))))
+    return (*points, (len(patterns), float(goal.score_db(analysis.predicted_dbm))))
