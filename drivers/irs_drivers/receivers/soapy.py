@@ -22,7 +22,7 @@ _CHUNK_SAMPLES = 8192
 _POLL_US, _FLUSH_US = 100_000, 1000
 _TIMEOUT, _OVERFLOW = -1, -4
 _ERRORS = {-2: "a stream error", -3: "corrupt data", -5: "that it cannot stream"}
-_TOLERANCES = {
+_TOLERANCES: dict[str, dict[str, float]] = {
     "SampleRate": {"rel_tol": 1e-4},
     "Frequency": {"abs_tol": 1e3},
     "Gain": {"abs_tol": 1},

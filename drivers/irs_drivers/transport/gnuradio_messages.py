@@ -17,7 +17,7 @@ _TIME_KEY = b"\x02\x00\x07rx_time"
 _FIXED_BYTES = {0x00: 0, 0x01: 0, 0x03: 4, 0x04: 8, 0x05: 16, 0x06: 0, 0x0B: 8, 0x0D: 8}
 _SYMBOL, _UNIFORM_VECTOR = 0x02, 0x0A
 _PAIRS, _LISTS = (0x07, 0x09), (0x08, 0x0C)
-_ITEM_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 8, 8, 16, 16)  # float32 travels as float64
+_ITEM_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)  # from uint8 to complex128
 
 
 @dataclass(frozen=True)
