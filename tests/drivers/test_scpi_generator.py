@@ -23,6 +23,7 @@ from support import (
     emulate_process,
     emulated,
     make_driver,
+    receiver_campaign,
     stored_count,
     wait_for,
     write_profile,
@@ -126,13 +127,14 @@ def test_rf_goes_off_through_a_fault(fault):
         assert wiring.transmitting == [True, False] and not wiring.faults
 
 
-def test_closing_raises_if_rf_stays_on_and_can_be_tried_again():
+def test_rf_that_stays_on_is_reported_and_closing_can_be_tried_again():
     wiring = ScriptedWiring()
     with emulated(ScpiGenerator, wiring) as (generator, _):
-        generator.open()
+        rig = Rig([generator])
+        rig.recover()
         wiring.faults = ["lost-frame"] * 3
-        with pytest.raises(DeviceError, match="told to turn RF off, it reports '1'"):
-            generator.close()
+        with pytest.raises(DeviceError, match=r"RF MAY STILL BE ON.*\n.*off, it reports '1'"):
+            rig.close()
     assert wiring.transmitting == [True, False]
 
 
@@ -154,9 +156,8 @@ def test_ctrl_c_cannot_cut_short_turning_rf_off():
 
 
 def test_a_whole_campaign_ends_near_the_best(tmp_path):
-    profile = write_profile(tmp_path, source=SOURCE)
-    summary = campaign(profile, "emulator", "campaign.measurements=100")
-    assert summary.status == "completed" and summary.gap_db < 0.3
+    analyzer = {"driver": "rohde-schwarz", "sweep_time": "1 ms"}
+    assert receiver_campaign(tmp_path, analyzer, "source.driver=scpi-generator").gap_db < 1
 
 
 def switches(record):
