@@ -35,4 +35,6 @@ def load_driver(role: str, name: str) -> type[Device]:
         ) from error
     if not (isinstance(driver, type) and issubclass(driver, ROLES[role])):
         raise InputError(f"the driver '{name}' ({target}) is not a {ROLES[role].__name__} class.")
+    if missing := sorted(driver.__abstractmethods__):
+        raise InputError(f"the driver '{name}' ({target}) lacks {', '.join(missing)}.")
     return driver

@@ -66,7 +66,7 @@ def _describe(form: Schema, definitions: Schema) -> str:
     if "enum" in form or "const" in form:
         return ", ".join(map(str, form.get("enum") or [form["const"]]))
     if unit := form.get("x-unit"):
-        return _QUANTITIES.get(unit, unit)
+        return _QUANTITIES.get(unit) or str(unit)
     kind = str(form.get("type"))
     if kind == "boolean":
         return "true, false"

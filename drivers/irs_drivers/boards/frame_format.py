@@ -84,8 +84,18 @@ class FrameOptions(GridOptions):
             raise refusal(f"it must hold {' and then '.join(fields)}, once{advice}", "frame")
         if self.encoding == "decimal" and self.separator and self.frame.endswith(tuple(fields)):
             raise refusal(r"decimal numbers vary in length, so end it with a mark like \n", "frame")
-        if self.cancel and not self.is_text:
+        return self
+
+    @model_validator(mode="after")
+    def _check_cancel(self) -> Self:
+        if not self.cancel:
+            return self
+        if not self.is_text:
             raise refusal("any byte can be part of a binary frame; remove this key", "cancel")
+        in_frames = b"0123456789ABCDEF" + as_bytes(_FIELD.sub("", self.frame))
+        in_frames += as_bytes(self.separator) if self.encoding == "decimal" else b""
+        if as_bytes(self.cancel)[0] in in_frames:
+            raise refusal("it starts with a byte that is part of a frame; use another", "cancel")
         return self
 
     @model_validator(mode="after")

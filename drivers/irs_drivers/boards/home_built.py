@@ -30,6 +30,7 @@ class HomeBuiltBoard(SerialDevice, Board):
         self._format = FrameFormat(options)
         self._cancel = as_bytes(options.cancel or "")
         self._sent_ahead = 0  # bytes of the staged frame that the board already has
+        self._is_in_step = False
         self._quiet_s = min(_FIRST_QUIET_S, options.timeout_s)
 
     @property
@@ -102,7 +103,7 @@ class HomeBuiltBoard(SerialDevice, Board):
             if reply != start:
                 raise DeviceError(
                     f"it answered {excerpt(reply + self.link.read_waiting())}, not "
-                    f"{excerpt(start)}. Check `acknowledgement`, `frame` and `baud`."
+                    f"{excerpt(start)}. Check `acknowledgement`, `baud` and `reset_delay`."
                 )
             if ending:
                 self.link.read_until(ending[0], timeout_s)

@@ -1,0 +1,7 @@
+"""Tests that every driver should pass, for pytest. docs/writing-a-driver.md shows their use."""
+
+from irs_testbed.testing.board import BoardContract
+from irs_testbed.testing.receiver import ReceiverContract
+from irs_testbed.testing.source import SourceContract
+
+__all__ = ["BoardContract", "ReceiverContract", "SourceContract"]

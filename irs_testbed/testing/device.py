@@ -1,0 +1,124 @@
+"""What is asked of a driver of any role."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from typing import Any, ClassVar
+
+from irs_testbed.campaign.engine import Engine
+from irs_testbed.campaign.rig import Rig
+from irs_testbed.devices import Device, DeviceError, Emulator
+from irs_testbed.devices.plugins import load_driver
+from irs_testbed.profile.reference import reference_rows
+from irs_testbed.testing.room import Room
+
+_RETRIES = 10  # a loaded machine adds time-outs of its own
+
+
+class DeviceContract:
+    """Subclass one of the three roles as `Test...`, and name the driver. It needs an emulator."""
+
+    role: ClassVar[str]
+    driver: ClassVar[str]  # its entry point's name
+    options: ClassVar[Mapping[str, Any]] = {}  # profile keys, without an address
+    fault_options: ClassVar[Mapping[str, Any]] = {}  # added while faults strike: a short time-out
+    frequency_hz: ClassVar[float] = 5.53e9
+    power_dbm: ClassVar[float] = -70.0  # what reaches a receiver at first
+
+    def test_it_describes_itself(self) -> None:
+        driver = load_driver(self.role, self.driver)
+        assert driver.__doc__, "give the class a docstring"
+        assert driver.tested_against != Device.tested_against, "set `tested_against`"
+        bare = [row.key for row in reference_rows(driver.Options) if not row.description]
+        assert not bare, f"put a docstring under the options {bare}"
+
+    def test_its_options_survive_being_stored(self) -> None:
+        options = self._make().options
+        stored = type(options).model_validate(options.to_record())
+        assert stored == options, "a resumed run would get other options"
+
+    def test_it_needs_no_device_until_it_is_opened(self) -> None:
+        device = self._make()
+        if device.address_key and device.address_key not in self.options:
+            assert device.address is None, "an address must come from the profile, not a default"
+        device.close()
+
+    def test_it_reopens_with_the_same_identity(self) -> None:
+        with self._emulated() as (device, _, _):
+            identity = device.open()
+            assert isinstance(identity, str) and identity, "`open` must return an identity"
+            device.close()
+            device.close()
+            assert device.open() == identity, "recovery takes another identity for another device"
+            self._use(device)
+
+    def test_a_device_that_is_gone_raises_device_error(self) -> None:
+        with self._emulated(**self.fault_options) as (device, emulator, _):
+            persistently(lambda: self._reopen_and_use(device))
+            emulator.close()
+            with _raising("using a device that is gone"):
+                self._use(device)
+            with _raising("opening and using a device that is gone"):
+                self._reopen_and_use(device)
+
+    def _reopen_and_use(self, device: Device) -> None:
+        with suppress(DeviceError):
+            device.close()
+        device.open()
+        self._use(device)
+
+    def _use(self, device: Any) -> None:
+        """Do the role's work once."""
+        raise NotImplementedError
+
+    def _make(self, **changes: Any) -> Any:
+        driver = load_driver(self.role, self.driver)
+        keys = {"driver": self.driver, "name": self.role, **self.options, **changes}
+        return driver(driver.Options.model_validate(keys), self.frequency_hz)
+
+    @contextmanager
+    def _emulated(self, **changes: Any) -> Iterator[tuple[Any, Emulator, Room]]:
+        room = Room(self.power_dbm)
+        with closing(self._make(**changes).emulate(room)) as emulator:
+            device = self._make(**changes | emulator.options)
+            try:
+                yield device, emulator, room
+            finally:
+                with suppress(DeviceError):
+                    device.close()
+
+    @contextmanager
+    def _engine(self, devices: Sequence[Device]) -> Iterator[Engine]:
+        with closing(Rig(devices)) as rig:
+            persistently(rig.recover)
+            yield Engine(rig, retries=_RETRIES)
+
+
+class Helper(Device):
+    """The other half of a bench, joined straight to the room."""
+
+    name = "helper"
+
+    def __init__(self, room: Room) -> None:
+        self.room = room
+
+    def open(self) -> str:
+        return self.name
+
+    def close(self) -> None:
+        pass
+
+
+def persistently(step: Callable[[], object]) -> object:
+    for _ in range(_RETRIES):
+        with suppress(DeviceError):
+            return step()
+    return step()
+
+
+@contextmanager
+def _raising(what: str) -> Iterator[None]:
+    try:
+        yield
+    except DeviceError:
+        return
+    raise AssertionError(f"{what} must raise DeviceError")

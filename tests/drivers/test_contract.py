@@ -1,0 +1,116 @@
+"""Every built-in driver meets the contract that plugins are asked to meet."""
+
+from importlib.metadata import distribution
+from uuid import uuid4
+
+import pytest
+import yaml
+
+from irs_drivers.boards.home_built import HomeBuiltBoard
+from irs_drivers.boards.opensource_ris import OpenSourceRis
+from irs_drivers.receivers.analyzers import Analyzer
+from irs_drivers.sources.scpi_generator import ScpiGenerator
+from irs_testbed.testing import BoardContract, ReceiverContract, SourceContract
+from support import ROOT
+
+QUICK = {"timeout": "0.1 s"}
+SWEEP = {"sweep_time": "2 ms"}
+SERIAL = {"rows": 4, "columns": 6, "bits": 2, "cancel": "\r"}
+TEENSY = {"rows": 8, "columns": 8, "mask_bytes": 20, "chunk": 2}
+
+
+def shipped_receiver(profile):
+    return yaml.safe_load((ROOT / "profiles" / profile).read_text("utf-8"))["receivers"][0]
+
+
+class TestOpenSourceRis(BoardContract):
+    driver, fault_options = "opensource-ris", QUICK
+
+
+class TestSerial(BoardContract):
+    driver, options, fault_options = "serial", SERIAL, QUICK
+
+
+class TestOpenRis(BoardContract):
+    driver, options, fault_options = "openris", {"tiles": [3, 1]}, QUICK
+
+
+class TestTeensy(BoardContract):
+    driver, options, fault_options = "teensy-codebook", TEENSY, QUICK
+
+
+class TestRohdeSchwarz(ReceiverContract):
+    driver, options, fault_options = "rohde-schwarz", SWEEP, QUICK
+
+
+class TestKeysight(TestRohdeSchwarz):
+    driver = "keysight"
+
+
+class TestRigol(TestRohdeSchwarz):
+    driver, fault_options = "rigol", {"timeout": "0.25 s"}
+
+
+class TestSiglent(TestRohdeSchwarz):
+    driver = "siglent"
+
+
+class TestScpi(ReceiverContract):
+    driver, options, fault_options = "scpi", shipped_receiver("power-sensor.yaml"), QUICK
+    power_dbm = -40.0
+
+
+class TestModem(ReceiverContract):
+    driver, options, fault_options = "modem", {"refresh_time": "30 ms"}, QUICK
+    tolerance_db = 1.0  # it reports whole decibels
+
+
+class TestSoapy(ReceiverContract):
+    driver, fault_options = "soapy", QUICK
+
+
+class TestGnuRadio(ReceiverContract):
+    driver, fault_options = "gnuradio", QUICK
+
+
+class TestScpiGenerator(SourceContract):
+    driver, fault_options = "scpi-generator", QUICK
+
+
+def test_no_built_in_driver_is_left_out():
+    points = distribution("irs-testbed").entry_points
+    built_in = {point.name for point in points if point.group.startswith("irs_testbed.")}
+    assert built_in == {suite.driver for name, suite in globals().items() if name[:4] == "Test"}
+
+
+def commit_without_waiting(board):
+    board._committed = board._staged
+
+
+def stage_and_latch(board, pattern, stage=HomeBuiltBoard.stage):
+    stage(board, pattern)
+    board.commit()
+
+
+def read_one_behind(analyzer, read=Analyzer.read):
+    analyzer.readings = [*getattr(analyzer, "readings", []), read(analyzer)]
+    return analyzer.readings[-2:][0]
+
+
+@pytest.mark.parametrize(
+    ("driver", "method", "flaw", "suite", "test"),
+    [
+        (HomeBuiltBoard, "commit", commit_without_waiting, TestSerial, "each_pattern"),
+        (HomeBuiltBoard, "stage", stage_and_latch, TestSerial, "staging"),
+        (HomeBuiltBoard, "open", lambda _: str(uuid4()), TestSerial, "it_reopens"),
+        (Analyzer, "read", read_one_behind, TestRohdeSchwarz, "each_reading"),
+        (Analyzer, "_check_status", lambda _: None, TestRohdeSchwarz, "no_fault"),
+        (ScpiGenerator, "close", lambda self: self.link.close(), TestScpiGenerator, "rf_is_on"),
+        (OpenSourceRis, "tested_against", "not stated", TestOpenSourceRis, "it_describes"),
+    ],
+)
+def test_the_contract_catches_a_flawed_driver(monkeypatch, driver, method, flaw, suite, test):
+    monkeypatch.setattr(driver, method, flaw)
+    [name] = [name for name in dir(suite) if name.startswith(f"test_{test}")]
+    with pytest.raises(AssertionError):
+        getattr(suite(), name)()
