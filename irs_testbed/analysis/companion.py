@@ -26,13 +26,13 @@ def companion_path(table: Path) -> Path:
     return table.with_name(f"{table.name}.json")
 
 
-def companion_text(recording: Recording) -> str:
+def companion_text(recording: Recording, method: Method) -> str:
     record = {
         _MARK: _FORMAT,
         "simulated": recording.simulated,
         "backend": recording.backend,
         "receivers": recording.receivers,
-        **asdict(recording.method),
+        **asdict(method),
         "surface": surface_to_record(recording.surface),
     }
     return json.dumps(record) + "\n"

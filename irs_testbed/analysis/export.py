@@ -33,7 +33,7 @@ def export_file(recording: Recording, method: Method, form: str, path: Path, for
                 (_write_npz if form == "npz" else _write_matlab)(file, _arrays(recording, method))
     if form == "csv":
         with replacing(companion_path(path)) as draft:
-            draft.write_text(companion_text(recording), "utf-8")
+            draft.write_text(companion_text(recording, method), "utf-8")
 
 
 def export_text(recording: Recording, method: Method, form: str, file: TextIO) -> None:

@@ -8,7 +8,7 @@ from irs_testbed.analysis.companion import companion_path, read_companion
 from irs_testbed.analysis.recording import Method, Recording, recording_of
 from irs_testbed.analysis.surfaces import surface_of_boards, surface_of_patterns, surface_of_shape
 from irs_testbed.errors import InputError
-from irs_testbed.logs import LogOptions, read_log
+from irs_testbed.logs import LogOptions, is_export, read_log
 from irs_testbed.objective import Objective
 from irs_testbed.profile.setup import load_setup
 from irs_testbed.runs.database import is_run
@@ -77,6 +77,8 @@ def _load_run(path: Path, hardware: Hardware, options: LogOptions) -> Recording:
 
 def _load_log(path: Path, hardware: Hardware, options: LogOptions) -> Recording:
     companion = read_companion(path)
+    if companion and not is_export(path, options):
+        companion = None  # left over from an export that another file has replaced
     surface = hardware.surface or (companion.surface if companion and not hardware.bits else None)
     try:
         log = read_log(path, surface, options)
@@ -91,9 +93,8 @@ def _load_log(path: Path, hardware: Hardware, options: LogOptions) -> Recording:
             f"The surface was taken as {surface.n_elements} elements of {surface.bits} bit(s) "
             "with ideal states. --board, --profile, or --shape and --bits describe it."
         )
-    method = Method()
-    if known := companion or (hardware if hardware.method else None):
-        assert known.method is not None
+    method, known = Method(), companion or hardware
+    if known.method:
         objective = _carried_over(known.method.objective, known.receivers, log.receivers)
         if objective is None:
             notes.append(

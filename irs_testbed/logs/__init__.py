@@ -6,8 +6,17 @@ is decoded in one pass.
 """
 
 from irs_testbed.logs.codebook import read_codebook
-from irs_testbed.logs.log import Log, Skipped, read_log
+from irs_testbed.logs.log import Log, is_export, read_log
 from irs_testbed.logs.options import LogOptions
+from irs_testbed.logs.skipped import Skipped
 from irs_testbed.logs.table import EXPORT_COLUMNS
 
-__all__ = ["EXPORT_COLUMNS", "Log", "LogOptions", "Skipped", "read_codebook", "read_log"]
+__all__ = [
+    "EXPORT_COLUMNS",
+    "Log",
+    "LogOptions",
+    "Skipped",
+    "is_export",
+    "read_codebook",
+    "read_log",
+]

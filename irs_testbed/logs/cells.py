@@ -31,10 +31,12 @@ _WORDS = {"false": 0, "true": 1, "off": 0, "on": 1, "falsch": 0, "wahr": 1, "faÅ
 _MINUSES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-") | {0xFEFF: None}
 _LABEL = r"(?:[A-Za-z][\w ]{0,30}[:=] *)?"
 _NUMBER = re.compile(
-    _LABEL + r"(?:np\.\w+\()?([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?)\)? *([^\W\d]*)"
+    _LABEL + r"(?:np\.\w+\()?([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?)\)* *([^\W\d]*)"
     r"(?: +#.*)?"
 )
-_HEX = re.compile(_LABEL + r"(!?0[xX])?([0-9a-fA-F]+)")
+# A board's command begins with !, and its reply with #. Python prints either as b'...\n'.
+_HEX = re.compile(_LABEL + r"(?:b')?([!#]?0[xX])?([0-9a-fA-F]+)(?:\\[rn])*")
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _LIST_GAPS = re.compile(r"[\s,;\[\]()]+")
 
 
@@ -52,6 +54,8 @@ def tidy(cell: str) -> str:
     """Without padding, and without the quotes and brackets that keep a cell text elsewhere."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_MINUSES)
+    if "\x1b" in cell:
+        cell = _COLOUR_CODE.sub("", cell)
     return cell.strip().removeprefix('="').strip(" '\"[]\0")
 
 

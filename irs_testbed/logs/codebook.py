@@ -15,9 +15,8 @@ from irs_testbed.surface import Surface
 
 def read_codebook(path: Path, surface: Surface) -> Ints:
     """(M, N) patterns: one a row of the file, or each as a matrix in the board's own shape."""
-    options = LogOptions(skip_mangled=True)  # so that the refusal below names no option
-    table = Table(Path(path), options)
-    decoder = find_patterns(table, surface, options)
+    table = Table(Path(path), None)
+    decoder = find_patterns(table, surface, LogOptions(skip_mangled=True))  # refused below instead
     widths = {panel.columns for panel in surface.panels}
     is_matrix = isinstance(decoder, StatesDecoder) and widths == {decoder.width}
     if (mismatch := decoder.mismatch()) and not is_matrix:
@@ -53,8 +52,10 @@ def _is_title(table: Table, row: Row, column: int) -> bool:
     """As opposed to a first pattern that is damaged."""
     if table.header:
         return row.number < table.header.number
-    cell = row.cell(column).strip()
+    cell, kinds = row.cell(column).strip(), [kind_of(cell) for cell in row.cells]
+    if kinds.count("state") > max(len(kinds) / 2, 2):
+        return False
     if len(row.cells) != table.width:
-        return "pattern" not in map(kind_of, row.cells) and kind_of(row.cells[0]) == "text"
+        return "pattern" not in kinds and kinds[0] == "text"
     looks_hex = "0x" in cell.lower() or (len(cell) >= LONG_HEX_DIGITS and cell.isalnum())
     return kind_of(cell) in ("text", "empty") and not looks_hex

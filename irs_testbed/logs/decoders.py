@@ -1,9 +1,12 @@
 """From the pattern cells of each row to one array of states."""
 
+import re
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from operator import itemgetter
 
 import numpy as np
+from numpy.typing import NDArray
 
 from irs_testbed.arrays import Ints
 from irs_testbed.errors import InputError, excerpt
@@ -15,6 +18,7 @@ from irs_testbed.logs.table import Table
 from irs_testbed.surface import Surface
 
 NO_PATTERN = "no pattern"
+_SUMMARY = re.compile(r"(?i)\s*(total|sum|summe|suma|mean|average|median|min|max)\w{0,4}:?\s*")
 _ABOVE_ANY_FREQUENCY = 1e13  # Hz
 
 
@@ -45,7 +49,7 @@ class Decoder(ABC):
             f"{self.width:,} elements. Split the file."
         )
 
-    def _stacked(self) -> Ints:
+    def _stacked(self) -> NDArray[np.uint8]:
         return np.frombuffer(b"".join(self._kept), np.uint8).reshape(len(self._kept), -1)
 
     @property
@@ -131,7 +135,8 @@ class HexDecoder(Decoder):
         stream = np.unpackbits(self._stacked(), axis=1)[:, -self.width * bits :]
         states = stream[:, ::bits].copy()
         for place in range(1, bits):
-            states = states << 1 | stream[:, place::bits]
+            states <<= 1
+            states |= stream[:, place::bits]
         return states
 
 
@@ -162,6 +167,7 @@ class StatesDecoder(Decoder):
         self._pick, self._needed = itemgetter(*columns), max(columns) + 1
         self._widest = max(table.width, len(table.names))
         self._last_number = 0
+        self._labelled = bool(_SUMMARY.fullmatch(table.sample[0].cells[0]))  # as in a "max" search
 
     @property
     def description(self) -> str:
@@ -183,7 +189,10 @@ class StatesDecoder(Decoder):
     def decode(self, row: Row) -> bytes:
         if len(row.cells) < self._needed:
             raise Unusable(NO_PATTERN if len(row.cells) < self._needed / 2 else "too few cells")
+        items: Iterable[str]
         if self._notation == "columns":
+            if _SUMMARY.fullmatch(row.cells[0]) and not self._labelled:
+                raise Unusable("a summary of the other rows")
             items = self._pick(row.cells)
         elif self._notation == "list":
             items = [item for column in self.columns for item in list_items(row.cells[column])]
@@ -206,15 +215,15 @@ class StatesDecoder(Decoder):
         used = np.zeros(len(settings), bool)
         used[codes.ravel()] = True
         states = self._as_states(settings, set(settings[used].tolist()))
-        top = self.surface.n_states if self.surface else 256
+        top = self.surface.n_states if self.surface else _usual_state_count(states, codes)
         wrong = used & ((states < 0) | (states >= top))
         if wrong.any():
             first = int(wrong[codes].any(axis=1).argmax())
             value = settings[codes[first]][wrong[codes[first]]][0]
             raise self.table.error(
                 Row(self._numbers[first], []),
-                f"an element has state {value}, but the surface's states are 0 to {top - 1}. "
-                "Check the cell, and the board's bits.",
+                f"an element has state {value}, but the surface's states are 0 to {top - 1}.",
+                "Check the cell, and the bits that --board, --profile or --shape and --bits give.",
             )
         return states.astype(np.uint8)[codes]
 
@@ -235,6 +244,12 @@ class StatesDecoder(Decoder):
             notes.append("The file counts states from 1. The answer counts them from 0.")
             return settings - 1
         return settings
+
+
+def _usual_state_count(states: Ints, codes: Ints) -> int:
+    """A power of two that holds the states of nearly every row, so that a slip stands out."""
+    highest = np.clip(states, 0, 255).astype(np.uint8)[codes].max(axis=1)
+    return 2 ** max(int(np.quantile(highest, 0.9, method="higher")).bit_length(), 1)
 
 
 def is_mangled(cell: str, length: int) -> bool:

@@ -9,14 +9,15 @@ from pathlib import Path
 
 from irs_testbed.errors import InputError
 from irs_testbed.limits import MAX_LOG_LINE_CHARACTERS, MAX_READINGS
-from irs_testbed.logs.cells import FEWEST_ELEMENTS, as_hex, kind_of, power_unit
+from irs_testbed.logs.cells import FEWEST_ELEMENTS, as_hex, is_state_list, kind_of, power_unit
 from irs_testbed.logs.rows import Row, Sheet, trimmed
 from irs_testbed.text_files import OR_WINDOWS, reading
 
 _SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", _SPACES)  # the first wins a tie
-_COMMENT = re.compile(r"\s*(?:#+(?!N/A|[A-Z/0]+[!?])|%+|//)\s?")  # but #REF! is a cell
+_COMMENT = re.compile(r"\s*(?:#+(?!0[xX]|N/A|[A-Z/0]+[!?])|%+|//|```)\s?")  # but not #0X or #REF!
 _OPENING_QUOTE = re.compile(r'(?:^|[\t;,|]) *"[^"]*(?:""[^"]*)*$')
+_QUOTED_LINE = re.compile(r'"((?:[^"]|"")*+)"[;,\t]*\n?')
 _MOST_LINES_A_CELL = 64  # numpy prints a long array over many lines
 _TRIAL_LINES, _TRIAL_CHARACTERS = 500, 200_000
 
@@ -37,6 +38,10 @@ def read_delimited(path: Path, encoding: str) -> Sheet:
         characters += len(line[1])
         if characters > _TRIAL_CHARACTERS and len(head) > _MOST_LINES_A_CELL:
             break
+    # A spreadsheet that expected another separator holds each line in one cell, and quotes it.
+    quoted = [match for _, text in head if (match := _QUOTED_LINE.fullmatch(text))]
+    if len(quoted) > len(head) / 2 and not is_state_list(quoted[-1][1]):
+        head, lines = list(map(_unquoted, head)), map(_unquoted, lines)
     separator = _separator([text for _, text in head if not _COMMENT.match(text)])
     return Sheet(_rows(chain(head, lines), separator), "line", separator, n_lines)
 
@@ -73,6 +78,11 @@ def _records(lines: Iterator[_Line]) -> Iterator[_Line]:
             if last is not None and re.match(r'(?:[^"]|"")*"\s*(?:[;,|\t]|$)', ahead[last][1]):
                 text += "".join(ahead.popleft()[1] for _ in range(last + 1))
         yield number, text
+
+
+def _unquoted(line: _Line) -> _Line:
+    match = _QUOTED_LINE.fullmatch(line[1])
+    return (line[0], match[1].replace('""', '"') + "\n") if match else line
 
 
 def _separator(lines: list[str]) -> str:

@@ -21,7 +21,7 @@ _NOT_READ = {
     b"RISCBK": "a binary codebook. Write its patterns as hex, one a line",
     b"SQLite format": "a database. If it is a run, name it run.sqlite and give its folder",
 }
-_JSON_START = re.compile(r'\s*(?:\{\s*"|\[\s*[{\[]\s*["\[\d]|\[\s*\n)')
+_JSON_START = re.compile(r'\s*(?:[\[{\s]*[\[{]\s*"|\[\s*\[\s*\[|\[\s*\n)')
 
 
 def open_sheet(path: Path, options: LogOptions) -> Sheet:
@@ -48,7 +48,7 @@ def open_sheet(path: Path, options: LogOptions) -> Sheet:
         start_text = head.decode(encoding, OR_WINDOWS).lstrip("\ufeff")
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", start_text)) > len(start_text) / 50 + 1:
         raise InputError(f"{path} is not text. Give a CSV, text, JSON or .xlsx file.")
-    is_json = path.suffix.lower() in (".json", ".jsonl") and start_text.strip()[:1] in ("[", "{")
-    if is_json or (_JSON_START.match(start_text) and '"' in start_text):
+    named_json = path.suffix.lower() in (".json", ".jsonl")
+    if _JSON_START.match(start_text) or (named_json and re.search(r"(?m)^\s*[\[{]", start_text)):
         return read_json(path, encoding)
     return read_delimited(path, encoding)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,8 @@ def _loaded(line: str) -> Any:
 def _entries(document: Any) -> list[Any]:
     if not isinstance(document, dict):
         return document if isinstance(document, list) else [document]
+    if document and all(kind_of(key) == "pattern" for key in islice(document, 10)):
+        return [list(pair) for pair in document.items()]  # powers by pattern
     texts = [value for value in document.values() if isinstance(value, str)]
     parts = {k: _entries(v) for k, v in document.items() if isinstance(v, list | dict)}
     if any(kind_of(text) == "pattern" for text in texts) and not any(map(_nested, parts.values())):
@@ -80,8 +83,12 @@ def _fields(value: Any, name: str) -> Iterator[tuple[str, str]]:
 
 def _is_pattern(values: list[Any]) -> bool:
     """A list of states, or a list of rows of them."""
-    flat = [item for value in values for item in (value if isinstance(value, list) else [value])]
-    whole = all(isinstance(v, int | float) and v >= -1 and v % 1 == 0 for v in flat)
+    try:
+        flat = list(chain.from_iterable(values)) if isinstance(values[0], list) else values
+        distinct = set(flat)
+    except (IndexError, TypeError):  # empty, uneven, or nested further
+        return False
+    whole = all(isinstance(v, int | float) and v >= -1 and v % 1 == 0 for v in distinct)
     return whole and len(flat) >= FEWEST_ELEMENTS
 
 

@@ -3,7 +3,7 @@
 from array import array
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,35 +11,22 @@ from numpy.typing import NDArray
 
 from irs_testbed.arrays import Floats, Ints
 from irs_testbed.errors import InputError, excerpt
+from irs_testbed.limits import MAX_RECEIVERS
 from irs_testbed.logs.cells import POWER_UNITS, as_number, tidy
 from irs_testbed.logs.conditions import Conditions
 from irs_testbed.logs.decoders import NO_PATTERN, Decoder, HexDecoder
+from irs_testbed.logs.long_form import receiver_column, rows_by_reading
 from irs_testbed.logs.options import LogOptions
 from irs_testbed.logs.pattern_columns import find_patterns
 from irs_testbed.logs.power_columns import PowerColumn, find_powers
 from irs_testbed.logs.rows import Row, Unusable
+from irs_testbed.logs.skipped import Skipped, SkippedRows
 from irs_testbed.logs.split_decimals import header_shows_split, refuse_possible_split, rejoined
 from irs_testbed.logs.table import EXPORT_COLUMNS, Table
 from irs_testbed.surface import Surface
 
 _TRAINING = "training"
 _KINDS = {kind: kind for kind in (_TRAINING, "baseline", "reference", "verification", "resume")}
-_LINES_LISTED = 20
-
-
-@dataclass
-class Skipped:
-    """The rows that were left out for one reason."""
-
-    reason: str
-    example: str  # the first of them
-    count: int = 0
-    lines: list[int] = field(default_factory=list)  # the first few
-
-    def summary(self, row_word: str) -> str:
-        shown = ", ".join(map(str, self.lines[:5])) + (", ..." if self.count > 5 else "")
-        rows = f"{self.count:,} row{'s' * (self.count > 1)}"
-        return f"{rows}: {self.reason}. At {row_word} {shown}: {excerpt(self.example)}"
 
 
 @dataclass(frozen=True)
@@ -67,20 +54,29 @@ def read_log(path: Path, surface: Surface | None = None, options: LogOptions | N
         table.reshape(rejoined)
         rows = map(rejoined, rows)
     decoder = find_patterns(table, surface, options)
+    sample = _with_patterns(table, decoder)
     if mismatch := decoder.mismatch():
         raise table.error(
-            (_with_patterns(table, decoder) or table.sample)[0],
+            (sample or table.sample)[0],
             f"{mismatch} Check --board, --profile or --shape, or name the column with --pattern.",
         )
-    sample = _with_patterns(table, decoder)
     if not sample:
         raise table.error(table.sample[0], f"no row has a usable pattern as {decoder.description}.")
     powers = find_powers(table, sample, decoder.columns, options)
     if not (options.power or options.decimal_comma):
         for power in powers:
             refuse_possible_split(table, sample, power.column)
-    conditions = Conditions(table, options.where, [*decoder.columns, *(p.column for p in powers)])
-    return _read_rows(table, rows, decoder, powers, conditions)
+    taken = [*decoder.columns, *(power.column for power in powers)]
+    whose = receiver_column(table, sample, taken) if len(powers) == 1 else None
+    conditions = Conditions(table, options.where, taken if whose is None else [*taken, whose])
+    log, receivers = _read_rows(table, rows, decoder, powers, conditions, whose)
+    if whose is None or len(set(receivers)) == 1:
+        return log
+    return _by_receiver(table, log, receivers, whose)
+
+
+def is_export(path: Path, options: LogOptions) -> bool:
+    return Table(path, options).is_export
 
 
 def _with_patterns(table: Table, decoder: Decoder) -> list[Row]:
@@ -98,10 +94,11 @@ def _read_rows(
     decoder: Decoder,
     powers: list[PowerColumn],
     conditions: Conditions,
-) -> Log:
-    kind_column = _kind_column(table)
-    power_dbm, time_s, lines, kinds = array("d"), array("d"), array("q"), []
-    skipped: dict[str, Skipped] = {}
+    whose: int | None,
+) -> tuple[Log, list[str]]:
+    """The log, and each row's entry in the column `whose`."""
+    kind_column, skipped = _kind_column(table), SkippedRows()
+    power_dbm, time_s, lines, kinds, receivers = array("d"), array("d"), array("q"), [], []
     for row in rows:
         try:
             if row.comment:
@@ -109,40 +106,36 @@ def _read_rows(
             pattern = decoder.decode(row)
             reading_dbm = [power.read_dbm(row) for power in powers]
             conditions.check(row)
-            kind = (
-                _TRAINING
-                if kind_column is None
-                else _KINDS.get(tidy(row.cell(kind_column)).lower())
-            )
-            if kind is None:
+            kind = _TRAINING if kind_column is None else tidy(row.cell(kind_column)).lower()
+            if kind not in _KINDS:
                 raise Unusable("its kind is neither training nor a check")
+            if whose is not None and not tidy(row.cell(whose)):
+                raise Unusable("it names no receiver")
         except Unusable as unusable:
-            reason = _reason(table, row, str(unusable))
             text = (table.sheet.separator or " | ").join(row.cells)
-            entry = skipped.setdefault(reason, Skipped(reason, _shortened(text)))
-            entry.count += 1
-            entry.lines += [row.number] * (entry.count <= _LINES_LISTED)
+            skipped.add(_reason(table, row, str(unusable)), row.number, text)
             continue
         decoder.keep(pattern)
         conditions.note(row)
         power_dbm.extend(reading_dbm)
         lines.append(row.number)
-        kinds.append(kind)
+        kinds.append(_KINDS[kind])
+        if whose is not None:
+            receivers.append(tidy(row.cell(whose)))
         if table.is_export and (time := as_number(row.cell(EXPORT_COLUMNS.index("time")))):
             time_s.append(time.value)
     if not lines:
         most = max(skipped.values(), key=lambda entry: entry.count)
         raise InputError(
-            f"{table.path} has no usable row. In {most.count:,}, from {table.sheet.row_word} "
-            f"{most.lines[0]} ({excerpt(most.example)}): {most.reason}. "
+            f"{table.path} has no usable row. Skipped {most.summary(table.sheet.row_word)}. "
             "Check --power, --unit and --where."
         )
-    patterns = decoder.patterns()
-    return Log(
+    patterns = decoder.patterns()  # which may add notes
+    log = Log(
         patterns=patterns,
         power_dbm=np.array(power_dbm).reshape(len(lines), -1),
         kinds=np.array(kinds),
-        time_s=np.array(time_s) if len(time_s) == len(lines) else None,
+        time_s=np.array(time_s) if len(time_s) == len(lines) and max(time_s) < 1e10 else None,
         lines=np.array(lines),
         row_word=table.sheet.row_word,
         receivers=[power.receiver for power in powers],
@@ -152,6 +145,33 @@ def _read_rows(
         skipped=list(skipped.values()),
         notes=[*table.notes, *conditions.warnings()],
     )
+    return log, receivers
+
+
+def _by_receiver(table: Table, log: Log, receivers: list[str], column: int) -> Log:
+    names = list(dict.fromkeys(receivers))
+    rows = rows_by_reading(log.patterns, receivers) if len(names) <= MAX_RECEIVERS else None
+    if rows is None or rows.size < len(receivers) / 2:
+        raise InputError(
+            f"{table.path}: {table.label([column])} names {len(names):,} receivers, and few "
+            f"patterns were read by all. Choose one: --where "
+            f"{excerpt(f'{table.name(column)}={names[0]}')}."
+        )
+    lonely = SkippedRows()
+    for line in np.delete(log.lines, rows.ravel()).tolist():
+        lonely.add("not every receiver read its pattern", line)
+    return replace(
+        log,
+        patterns=log.patterns[rows[:, 0]],
+        power_dbm=log.power_dbm[rows, 0],
+        kinds=log.kinds[rows[:, 0]],
+        time_s=None,
+        lines=log.lines[rows[:, 0]],
+        receivers=[f"rx{name}" if name.isdecimal() else name for name in names],
+        units=log.units * len(names),
+        layout=f"{log.layout}; receivers in {table.label([column])}",
+        skipped=[*log.skipped, *lonely.values()],
+    )
 
 
 def _kind_column(table: Table) -> int | None:
@@ -159,7 +179,8 @@ def _kind_column(table: Table) -> int | None:
     if "kind" not in names:
         return None
     column = names.index("kind")
-    return column if any(tidy(row.cell(column)).lower() in _KINDS for row in table.sample) else None
+    kinds = {tidy(row.cell(column)).lower() for row in table.sample}
+    return column if table.is_export or _TRAINING in kinds else None
 
 
 def _reason(table: Table, row: Row, reason: str) -> str:
@@ -173,10 +194,6 @@ def _reason(table: Table, row: Row, reason: str) -> str:
         if sorted(ours) == sorted(theirs):
             raise table.error(row, "the columns change their order here. Split the file in two.")
     return "above the header" if row.number < header.number and reason == NO_PATTERN else reason
-
-
-def _shortened(text: str) -> str:
-    return text if len(text) <= 60 else f"{text[:28]}...{text[-28:]}"
 
 
 def _layout(table: Table, decoder: Decoder, powers: list[PowerColumn]) -> str:

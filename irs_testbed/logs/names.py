@@ -34,6 +34,7 @@ _BOOKKEEPING = _any_of(
     "n nr no id idx lp t",
 )
 _DECIBELS = re.compile(r"(?i:db(?:m|fs|w))(?![a-z])|(?<=[a-z])(?:mW|dB)$")
+_SPLIT_WATTS = re.compile(r"(?i)(?<![^\W_])([munµμ]|milli)[ _-](w|watts?)(?![^\W_])")
 _WORD = re.compile(r"[^\W_]+")
 
 
@@ -56,9 +57,11 @@ def names_beside_power(name: str) -> bool:
 def names_setting(name: str) -> bool:
     """Something that changes the channel, so that one fit cannot span two values of it."""
     spaced = _spaced(name)
-    return bool(
-        _SETTING.search(spaced) or _TRANSMITTER.search(spaced) or _RECEIVER.fullmatch(spaced)
-    )
+    return bool(_SETTING.search(spaced) or _TRANSMITTER.search(spaced) or names_receiver(name))
+
+
+def names_receiver(name: str) -> bool:
+    return bool(_RECEIVER.fullmatch(_spaced(name)))
 
 
 def names_other_quantity(name: str) -> bool:
@@ -67,6 +70,7 @@ def names_other_quantity(name: str) -> bool:
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """`Power (dBm)` to `Power` and `dBm`. The last unit counts: `w` is also Polish for "in"."""
+    name = _SPLIT_WATTS.sub(r"\1\2", name)
     found = [*_DECIBELS.finditer(name), *(w for w in _WORD.finditer(name) if power_unit(w[0]))]
     if not found or name.strip().lower() == "w":
         return name, None

@@ -104,7 +104,7 @@ def _candidate(
     lengths = Counter(len(hex_.digits) for hex_ in found)
     length = max(lengths) if options.pad_hex else lengths.most_common(1)[0][0]
     texts = [hex_.digits for hex_ in found if len(hex_.digits) == length]
-    if all(text.startswith("0b") and set(text[2:]) <= {"0", "1"} for text in texts):
+    if all(re.fullmatch("0b[01]{4,}", text) for text in texts):
         return _Candidate(column, "digits", length - 2, certain=True)
     named = chosen or names_pattern(table.name(column))
     fits = surface is not None and length == _digits_for(surface)
@@ -167,8 +167,8 @@ def _best(table: Table, candidates: list[_Candidate], surface: Surface | None) -
     if len(plain) != 1:
         raise table.error(
             table.sample[0],
-            f"{table.label([c.column for c in alike])} all hold patterns. Choose one with "
-            "--pattern COLUMN, or give a --profile that has a board for each.",
+            f"{table.label([c.column for c in alike])} all hold patterns.",
+            "Choose one with --pattern COLUMN, or give a --profile that has a board for each.",
         )
     return plain
 
@@ -220,5 +220,6 @@ def _no_patterns(table: Table, columns: "range | list[int]") -> InputError:
     return table.error(
         row,
         f"found no pattern in {excerpt([row.cell(c) for c in columns])}. A pattern is hex or one "
-        "column an element; name its column(s) with --pattern.",
+        "column an element.",
+        "Name its column(s) with --pattern.",
     )

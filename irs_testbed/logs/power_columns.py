@@ -16,6 +16,7 @@ from irs_testbed.logs.options import LogOptions
 from irs_testbed.logs.rows import Row, Unusable
 from irs_testbed.logs.table import Table
 
+_EXPORTED = re.compile(r"(?is)'?(.+)_db(?:m|fs)?")  # the apostrophe keeps a formula as text
 _PLAUSIBLE_DB = 300.0  # beyond it lie the codes for "no reading", such as -999 and 9.91e37
 _FAR_FROM_ZERO_DB = -25.0
 
@@ -83,7 +84,7 @@ class _Numbers:
     @property
     def merit(self) -> tuple[int, ...]:
         """Names count for more than values; the columns of the highest merit are the receivers."""
-        varies = np.ptp(self.values) > 0 or len(self.values) == 1
+        varies = bool(np.ptp(self.values)) or len(self.values) == 1
         named = names.names_power(self.name) or self.unit not in (None, "dB")
         other = names.names_other_quantity(self.name) and self.unit is None
         beside = names.names_beside_power(self.name)
@@ -109,7 +110,7 @@ def find_powers(
         raise InputError(f"--unit: {unknown_name('unit', options.unit, POWER_UNITS)}")
     chosen = table.find(options.power, "--power")
     if not chosen and table.is_export:
-        chosen = [c for c in range(4, len(table.names)) if re.search("_db(m|fs)?$", table.name(c))]
+        chosen = [column for column, name in enumerate(table.names) if _EXPORTED.fullmatch(name)]
     free = sorted(set(range(max(len(row.cells) for row in rows))) - set(taken))
     found = {column: _numbers(table, rows, column) for column in chosen or free}
     for column, numbers in found.items():
@@ -173,6 +174,16 @@ def _best(table: Table, rows: list[Row], columns: list[_Numbers]) -> list[_Numbe
             f"{table.label([n.column for n in best])} could each be the received power. "
             "Name it with --power COLUMN, once for each receiver.",
         )
+    others = [
+        n.column
+        for n in columns
+        if n.unit and n.is_lively and not any(n is b or _same_power(n, b) for b in best)
+    ]
+    if others:
+        table.notes.append(
+            f"The powers in {table.label(others)} were not taken for a receiver's. "
+            "--power COLUMN chooses the receivers."
+        )
     return best
 
 
@@ -191,12 +202,12 @@ def _same_power(one: _Numbers, other: _Numbers) -> bool:
 
 
 def _receiver_names(columns: list[_Numbers]) -> list[str]:
-    found = [names.split_unit(numbers.name)[0].removeprefix("'") for numbers in columns]
-    if len(set(found)) == len(found) and all(
-        n and not re.fullmatch(r"(column )?\d+", n) for n in found
-    ):
-        return found
-    if all(found) and len(set(found)) == len(found) and all(n.unit for n in columns):
+    found = [
+        match[1] if (match := _EXPORTED.fullmatch(n.name)) else names.split_unit(n.name)[0]
+        for n in columns
+    ]
+    numbered = any(re.fullmatch(r"(column )?\d+", n.name) for n in columns)
+    if all(found) and len(set(found)) == len(found) and not numbered:
         return found
     return ["rx"] if len(found) == 1 else [f"rx{number + 1}" for number in range(len(found))]
 

@@ -20,8 +20,9 @@ _FIRST_ROWS = 200  # a header lies within these
 class Table:
     """`sample` holds the first rows of values, to judge the columns by. `rows()` works once."""
 
-    def __init__(self, path: Path, options: LogOptions) -> None:
-        self.path, self.sheet = path, open_sheet(path, options)
+    def __init__(self, path: Path, options: LogOptions | None) -> None:
+        self._has_options = options is not None  # a codebook has none, so no message offers them
+        self.path, self.sheet = path, open_sheet(path, options or LogOptions())
         self.notes = self.sheet.notes
         self._head = take_sample(self.sheet.rows)
         if not self._head:
@@ -32,7 +33,7 @@ class Table:
             raise InputError(f"{path} has no rows besides its header and comments.")
         self.reshape(lambda row: row)
         self.names = self._names()
-        self.is_export = self.names[:4] == EXPORT_COLUMNS
+        self.is_export = [name.lower() for name in self.names[:4]] == EXPORT_COLUMNS
 
     def reshape(self, mend: Callable[[Row], Row]) -> None:
         """Mend the sampled rows, and find how many cells most of them have."""
@@ -74,8 +75,9 @@ class Table:
         ]
         return f"column{'s' * (len(each) > 1)} {', '.join(each)}"
 
-    def error(self, row: Row, message: str) -> InputError:
-        return InputError(f"{self.path}, {self.sheet.row_word} {row.number}: {message}")
+    def error(self, row: Row, message: str, option_advice: str = "") -> InputError:
+        advice = f" {option_advice}" if option_advice and self._has_options else ""
+        return InputError(f"{self.path}, {self.sheet.row_word} {row.number}: {message}{advice}")
 
     def find(self, wanted: Sequence[str], option: str) -> list[int]:
         """The columns that an option names."""

@@ -25,14 +25,15 @@ def read_workbook(path: Path, wanted: str | None) -> Sheet:
 
     data = BytesIO(read_bytes(path, MAX_LOG_DOCUMENT_BYTES))
     with _parsing(path):
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(data).infolist())
-            > MAX_LOG_DOCUMENT_BYTES
-        ):
+        archive = zipfile.ZipFile(data)
+        if sum(part.file_size for part in archive.infolist()) > MAX_LOG_DOCUMENT_BYTES:
             raise InputError(
                 f"{path} unpacks to more than the limit of {MAX_LOG_DOCUMENT_BYTES:,} bytes. "
                 "Save the sheet as CSV."
             )
+        # Far quicker than parsing, so that a sheet past the limit is refused early.
+        parts = [name for name in archive.namelist() if name.startswith("xl/worksheets/sheet")]
+        n_rows = min((archive.read(name).count(b"</row>") for name in parts), default=0)
         book = openpyxl.load_workbook(data, read_only=True, data_only=True)
         sheets = {sheet.title: sheet for sheet in book.worksheets}
     if wanted is not None and wanted not in sheets:
@@ -40,7 +41,7 @@ def read_workbook(path: Path, wanted: str | None) -> Sheet:
     titles = [wanted] if wanted else [t for t in sheets if _has_patterns(_rows(path, sheets[t]))]
     titles.sort(key=lambda title: sheets[title].sheet_state != "visible")
     first, *others = titles or [next(iter(sheets))]
-    sheet = Sheet(_rows(path, sheets[first]), "row")
+    sheet = Sheet(_rows(path, sheets[first]), "row", most_rows=n_rows)
     if others:
         sheet.notes.append(
             f"Only the sheet {excerpt(first)} was read. "

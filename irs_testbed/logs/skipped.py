@@ -1,0 +1,37 @@
+"""The account of the rows that gave no reading."""
+
+from dataclasses import dataclass, field
+
+from irs_testbed.errors import excerpt
+
+_LINES_LISTED, _LINES_SHOWN = 20, 5
+
+
+@dataclass
+class Skipped:
+    """The rows that were left out for one reason."""
+
+    reason: str
+    example: str  # the first of them
+    count: int = 0
+    lines: list[int] = field(default_factory=list)  # the first few
+
+    def summary(self, row_word: str) -> str:
+        shown = ", ".join(map(str, self.lines[:_LINES_SHOWN]))
+        more = ", ..." if self.count > _LINES_SHOWN else ""
+        example = f": {excerpt(self.example)}" if self.example else ""
+        rows = f"{self.count:,} row{'s' * (self.count > 1)}"
+        return f"{rows}: {self.reason}. At {row_word} {shown}{more}{example}"
+
+
+class SkippedRows(dict[str, Skipped]):
+    """By reason."""
+
+    def add(self, reason: str, line: int, text: str = "") -> None:
+        if reason not in self:
+            self[reason] = Skipped(
+                reason, text if len(text) <= 60 else f"{text[:28]}...{text[-28:]}"
+            )
+        self[reason].count += 1
+        if self[reason].count <= _LINES_LISTED:
+            self[reason].lines.append(line)

@@ -1,0 +1,84 @@
+import json
+
+import numpy as np
+import openpyxl
+import pytest
+
+from irs_testbed import Surface
+from irs_testbed.errors import InputError
+from irs_testbed.logs import read_codebook
+
+BITS = np.random.default_rng(5).integers(2, size=(6, 256))
+BITS[0], BITS[1] = 0, 1
+HEX = [f"{int(''.join(map(str, bits)), 2):064x}" for bits in BITS]
+BOARD = Surface(16, 16)
+
+
+def lines(form):
+    return "\n".join(form.format(i=i, h=h, H=h.upper()) for i, h in enumerate(HEX))
+
+
+def grid(rows):
+    return "\n".join(",".join(map(str, row)) for row in rows)
+
+
+FORMS = {
+    "one a line": lines("0x{h}"),
+    "bare, with a name": "Pattern\n" + lines("{H}"),
+    "commands with positions": lines("!0x{h} [{i}]"),
+    "angle lists": lines("{i};{h};[[-48, {i}, 0], [10, 20, 90], [0, 0, 0]]"),
+    "descriptions": "# beams\n" + lines("beam {i},0X{H}"),
+    "JSON": json.dumps({"PATTERNS": [{"DESC": "wzór; 1", "HEX": f"0X{h}"} for h in HEX]}, indent=1),
+    "a JSON list": json.dumps([f"0x{h}" for h in HEX]),
+    "JSON matrices": json.dumps(BITS.reshape(6, 16, 16).tolist()),
+    "one row each": grid(BITS),
+    "one matrix each": "\n\n".join(grid(bits.reshape(16, 16)) for bits in BITS),
+}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("form", FORMS)
+def test_form(tmp_path, form, encoding):
+    (path := tmp_path / "book.txt").write_text(FORMS[form], encoding)
+    np.testing.assert_array_equal(read_codebook(path, BOARD), BITS)
+
+
+@pytest.mark.parametrize("text", [f"!0x{HEX[2]} [0]", HEX[2], grid(BITS[2].reshape(16, 16))])
+def test_a_single_pattern(tmp_path, text):
+    (path := tmp_path / "book.txt").write_text(text)
+    np.testing.assert_array_equal(read_codebook(path, BOARD), BITS[[2]])
+
+
+def test_one_pattern_a_board(tmp_path):
+    (path := tmp_path / "book.txt").write_text(lines("!0x{h} !0x" + HEX[3] + " [{i}]"))
+    expected = np.hstack([BITS, np.tile(BITS[3], (6, 1))])
+    np.testing.assert_array_equal(read_codebook(path, Surface(32, 16)), expected)
+
+
+def test_a_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("No", "Pattern"), *enumerate(HEX)]:
+        book.active.append(row)
+    book.save(path := tmp_path / "book.xlsx")
+    np.testing.assert_array_equal(read_codebook(path, BOARD), BITS)
+
+
+@pytest.mark.parametrize("number", [1, 4, 6])
+@pytest.mark.parametrize("damage", [HEX[2][:-1], HEX[2][:-1] + "g", "1.11111E+63"])
+def test_a_damaged_pattern_is_refused_by_line(tmp_path, number, damage):
+    texts = [*HEX[: number - 1], damage, *HEX[number:]]
+    (path := tmp_path / "book.txt").write_text("\n".join(texts))
+    with pytest.raises(InputError, match=f"line {number}"):
+        read_codebook(path, BOARD)
+
+
+def test_a_damaged_first_row_is_not_taken_for_a_title(tmp_path):
+    (path := tmp_path / "book.csv").write_text("nan" + grid(BITS)[1:])
+    with pytest.raises(InputError, match="line 1"):
+        read_codebook(path, BOARD)
+
+
+def test_a_matrix_that_lacks_a_row(tmp_path):
+    (path := tmp_path / "book.csv").write_text(grid(BITS[2].reshape(16, 16)[1:]))
+    with pytest.raises(InputError, match="row missing"):
+        read_codebook(path, BOARD)
