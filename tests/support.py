@@ -48,18 +48,18 @@ def campaign(profile, backend="sim", *overrides, name="run", display=None, stop=
 
 
 def receiver_campaign(folder, receiver, *overrides):
-    """A campaign through one receiver's emulator, on a small board with much to gain."""
+    """A campaign through one receiver's emulator, on 16 tiles with much to gain."""
     profile = write_profile(
         folder,
-        boards=[{"driver": "serial", "rows": 4, "columns": 4, "bits": 1}],
+        boards=[{"driver": "serial", "rows": 16, "columns": 16, "bits": 1}],
         receivers=[receiver],
-        surface={},
+        surface={"groups": [4, 4]},
         campaign={"strategy": "random", "measurements": 96, "check_repeats": 2},
         simulation={"scenario": "paper"},
     )
     summary = campaign(profile, "emulator", *overrides)
     assert summary.status == "completed", summary.error
-    assert summary.gain_db[0] > 3
+    assert summary.gain_db[0] > 10
     return summary
 
 
