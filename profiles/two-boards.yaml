@@ -9,7 +9,7 @@ frequency: 5.53 GHz
 boards:
   - name: left
     driver: opensource-ris
-    usb_serial:               # FILL IN: `irs-testbed doctor` lists it. Port names can swap
+    usb_serial:               # FILL IN, as `irs-testbed doctor` lists it; or give `port` instead
     position: [-180 mm, 0, 0] # the centre, seen from the front: right, up, towards you
 
   - name: right

@@ -29,6 +29,7 @@ from support import (
     campaign,
     closed_port,
     emulated,
+    lacking,
     wait_for,
     write_profile,
 )
@@ -207,8 +208,7 @@ def is_listening(port):
 def test_a_remote_board_through_ser2net(tmp_path, accepter, url):
     program = shutil.which("ser2net") or shutil.which("ser2net", path="/usr/sbin")
     if program is None:
-        required = os.environ.get("IRS_REQUIRE_SYSTEM_TESTS") == "1"
-        (pytest.fail if required else pytest.skip)("needs ser2net: apt-get install ser2net")
+        lacking("needs ser2net: apt-get install ser2net")
     profile, port = profile_of(tmp_path, [{"driver": "opensource-ris"}], [4, 4]), closed_port()
     with bench(profile) as ([device], audited_campaign):
         (config := tmp_path / "ser2net.yaml").write_text(

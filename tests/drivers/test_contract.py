@@ -48,7 +48,7 @@ class TestKeysight(TestRohdeSchwarz):
 
 
 class TestRigol(TestRohdeSchwarz):
-    driver, fault_options = "rigol", {"timeout": "0.25 s"}
+    driver, fault_options = "rigol", {"timeout": "0.5 s"}  # its *OPC? comes late
 
 
 class TestSiglent(TestRohdeSchwarz):

@@ -145,6 +145,19 @@ def test_chunks_shrink_to_the_memory_that_it_has():
     assert np.array_equal(wiring.shown, patterns[[0, 255, 256]])
 
 
+def test_references_that_recur_stay_in_every_chunk(monkeypatch):
+    monkeypatch.setattr("irs_drivers.emulators.teensy_codebook._HEAP_BYTES", 3 * 32)
+    numbers = [n for start in range(3, 93, 10) for n in (1, 2, *range(start, start + 10))]
+    patterns = np.array(numbers)[:, None] >> np.arange(24) & 1
+    with emulated(TeensyCodebook, ScriptedWiring(), **SMALL, chunk=64) as (board, emulator):
+        counts = uploads_of(emulator)
+        board.open()
+        board.expect(iter(patterns))
+        for pattern in patterns:
+            switch(board, pattern)
+    assert counts == [64, 32, 32, 32]
+
+
 def test_an_upload_left_by_a_killed_run_is_brought_to_an_end():
     wiring = ScriptedWiring()
     with emulated(TeensyCodebook, wiring, **SMALL) as (board, emulator):

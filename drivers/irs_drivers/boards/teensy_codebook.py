@@ -6,7 +6,7 @@ and as many of those known to come as fit. An upload leaves the surface as it is
 
 import zlib
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import suppress
 from time import monotonic
 from typing import Any, Self
 
@@ -60,7 +60,7 @@ class TeensyCodebook(SerialDevice, Board):
         super().__init__(options, frequency_hz)
         self._slots, self._chunk = options.slots(), options.chunk
         self._expected: Iterator[Ints] = iter(())
-        self._coming: dict[bytes, None] = {}  # masks drawn from those expected, and not yet shown
+        self._coming: list[bytes] = []  # masks drawn from those expected, and not yet shown
         self._index_of: dict[bytes, int] = {}  # masks on the Teensy
         self._status = ""  # what STATUS must answer
 
@@ -89,7 +89,7 @@ class TeensyCodebook(SerialDevice, Board):
         return self.with_adapter("Teensy codebook controller")
 
     def expect(self, patterns: Iterator[Ints]) -> None:
-        self._expected, self._coming = patterns, {}
+        self._expected, self._coming = patterns, []
 
     def stage(self, pattern: Ints) -> None:
         self._staged = self._mask(pattern)
@@ -102,7 +102,8 @@ class TeensyCodebook(SerialDevice, Board):
         self._send(f"APPLY {index}")
         self._require("OK APPLY_QUEUED")
         self._require(f"OK APPLIED {index}")
-        self._coming.pop(self._staged, None)
+        with suppress(ValueError):
+            self._coming.remove(self._staged)
 
     def confirm(self) -> None:
         self._send("STATUS")
@@ -119,11 +120,15 @@ class TeensyCodebook(SerialDevice, Board):
         return np.packbits(bits).tobytes()
 
     def _chunk_from(self, first: bytes) -> list[bytes]:
-        while (
-            len(self._coming) < self._chunk and (coming := next(self._expected, None)) is not None
-        ):
-            self._coming[self._mask(coming)] = None
-        return list(islice({first: None} | self._coming, self._chunk))
+        masks, looked_at = {first: None}, 0
+        while len(masks) < self._chunk:
+            if looked_at == len(self._coming):
+                if (pattern := next(self._expected, None)) is None:
+                    break
+                self._coming.append(self._mask(pattern))
+            masks[self._coming[looked_at]] = None
+            looked_at += 1
+        return list(masks)
 
     def _upload(self, first: bytes) -> None:
         self._index_of = {}  # even a refused upload frees the old masks, which then apply as zeros
