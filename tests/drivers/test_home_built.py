@@ -1,4 +1,4 @@
-from contextlib import closing
+from contextlib import closing, suppress
 
 import numpy as np
 import pytest
@@ -157,6 +157,19 @@ def test_an_acknowledgement_owed_from_before_does_not_pass_for_ours():
         board.open()
         with pytest.raises(DeviceError, match="followed its acknowledgement"):
             switch(board)
+
+
+def test_an_owed_acknowledgement_does_not_hide_a_lost_frame():
+    wiring = ScriptedWiring(faults=["late-reply", "lost-frame"])
+    with emulated(HomeBuiltBoard, wiring, **GRID, timeout="0.4 s") as (board, _):
+        board.open()
+        board.stage(np.zeros_like(PATTERN))
+        with pytest.raises(DeviceError):
+            board.commit()
+        board.open()
+        with suppress(DeviceError):
+            switch(board)
+            assert np.array_equal(wiring.shown[-1], PATTERN)
 
 
 def test_another_line_end_is_shown():

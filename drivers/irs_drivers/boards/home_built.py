@@ -30,7 +30,7 @@ class HomeBuiltBoard(SerialDevice, Board):
         self._format = FrameFormat(options)
         self._cancel = as_bytes(options.cancel or "")
         self._sent_ahead = 0  # bytes of the staged frame that the board already has
-        self._is_in_step = False
+        self._is_in_step = self._has_failed = False
         self._quiet_s = min(_FIRST_QUIET_S, options.timeout_s)
 
     @property
@@ -92,8 +92,10 @@ class HomeBuiltBoard(SerialDevice, Board):
             self._await(acknowledgement, self.options.timeout_s + on_the_wire_s)
             if not self._is_in_step:
                 self._check_in_step(self._quiet_s + on_the_wire_s)
+                if self._has_failed:  # that reply may have been the owed one, and our frame lost
+                    self._exchange(frame, acknowledgement)
         except DeviceError:
-            self._quiet_s = self.options.timeout_s  # a reply may now be owed
+            self._quiet_s, self._has_failed = self.options.timeout_s, True  # a reply may be owed
             raise
 
     def _await(self, acknowledgement: list[bytes], timeout_s: float) -> None:
