@@ -1,5 +1,5 @@
 # True RSRP from an LTE or NR modem that has found your cell. A reading takes `refresh_time` and
-# comes in steps of 1 dB, which would hide single elements, so tiles switch as one.
+# comes in steps of 1 dB, which would hide single elements, so columns switch as one.
 #
 #   irs-testbed campaign run profiles/modem.yaml --backend sim
 
@@ -18,7 +18,7 @@ receivers:
     refresh_time: 3 s         # a cautious guess: `irs-testbed doctor` notices readings that lag
 
 surface:
-  groups: [4, 4]
+  groups: columns             # steers left and right; a tile is written [4, 4]
 
 campaign:
   strategy: adaptive
