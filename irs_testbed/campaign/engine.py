@@ -32,7 +32,7 @@ class DevicesFailed(DeviceError):
     def __init__(self, faults: list[Fault], preface: str = "") -> None:
         lines = [f"{fault.device}: {fault.message}" for fault in faults]
         super().__init__("\n  ".join([preface, *lines]) if preface else "\n".join(lines))
-        self.faults = faults
+        self.faults, self.preface = faults, preface
 
 
 class Bench(Protocol):
@@ -79,7 +79,7 @@ class Engine:
 
     def run(self, schedule: Schedule) -> None:
         """Measure until nothing is due."""
-        self._persist(lambda: self._measure(schedule))
+        self.persist(lambda: self._measure(schedule))
 
     def measure(self, kind: str, patterns: Iterable[Ints]) -> list[Reading]:
         schedule = _FixedSchedule(Step(kind, pattern) for pattern in patterns)
@@ -93,7 +93,7 @@ class Engine:
             self._bench.switch(pattern)
             self._bench.confirm()
 
-        self._persist(switch_and_confirm)
+        self.persist(switch_and_confirm)
 
     def _measure(self, schedule: Schedule) -> None:
         bench, due = self._bench, schedule.due
@@ -128,7 +128,8 @@ class Engine:
         with self._timing("thinking"):
             schedule.accept(reading)
 
-    def _persist(self, work: Callable[[], None]) -> None:
+    def persist(self, work: Callable[[], None]) -> None:
+        """Do some work on the bench, reopening its devices and starting again if they fail."""
         self._failures_in_a_row = 0
         while True:
             try:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from irs_testbed.arrays import Complexes
-from irs_testbed.errors import InputError
+from irs_testbed.errors import InputError, excerpt
 from irs_testbed.profile.document import Document
 from irs_testbed.profile.settings import (
     Dbm,
@@ -23,11 +23,12 @@ from irs_testbed.profile.settings import (
 
 FORMAT = 1
 _FREQUENCY_TOLERANCE = 1e-3  # this close to a measured frequency counts as the same
+_Level = Annotated[Decibels, Field(ge=-300, le=300)]
 
 
 class StatesRow(Settings):
     frequency_hz: Hertz
-    amplitude_db: list[Decibels] = Field(min_length=2)
+    amplitude_db: list[_Level] = Field(min_length=2)
     """One value a state."""
     phase_deg: list[Degrees] = Field(min_length=2)
     """One value a state."""
@@ -35,7 +36,7 @@ class StatesRow(Settings):
 
 class OffsetRow(Settings):
     frequency_hz: Hertz
-    offset_db: Decibels
+    offset_db: _Level
     """Added to a reading to give dBm."""
 
 
@@ -48,13 +49,15 @@ class Calibration(Settings):
     """That device's identity. Without it the file holds for every device of the driver."""
     simulated: bool = False
     """It was measured on a simulated backend, so the hardware backend refuses it."""
+    frequency_hz: Hertz | None = None
+    """The carrier at which it was measured. A table's rows give their own."""
     note: str | None = None
     """How and when it was measured."""
     settings: dict[str, Any] = Field(default_factory=dict)
     """Profile keys of the device, such as its gain, that must be unchanged for it to hold."""
     states: list[StatesRow] = Field(default_factory=list)
     """A board's reflection coefficients, at one or more frequencies."""
-    stuck_elements: list[Annotated[int, Field(ge=0)]] = Field(default_factory=list)
+    stuck_elements: list[Annotated[int, Field(ge=0)]] | None = None
     """A board's elements, counted from 0 in reading order, that do not switch."""
     settling_time_s: Seconds | None = None
     """From an acknowledged pattern to a steady reading."""
@@ -69,7 +72,11 @@ class Calibration(Settings):
     @classmethod
     def _refuse_later_formats(cls, data: Any) -> Any:
         if isinstance(data, Mapping) and str(data.get("format", FORMAT)) != str(FORMAT):
-            raise refusal(f"this release reads format {FORMAT}; upgrade irs-testbed", "format")
+            raise refusal(
+                f"this release reads format {FORMAT}, not {excerpt(data['format'])}; upgrade "
+                "irs-testbed",
+                "format",
+            )
         return data
 
     @model_validator(mode="after")
@@ -93,17 +100,20 @@ class Calibration(Settings):
         measured_hz = _covering(self.offsets, frequency_hz, "offset")
         return float(np.interp(frequency_hz, measured_hz, [row.offset_db for row in self.offsets]))
 
-    def interpolates_at(self, frequency_hz: float) -> bool:
-        rows: list[StatesRow | OffsetRow] = [*self.states, *self.offsets]
-        return bool(rows) and all(
-            abs(row.frequency_hz / frequency_hz - 1) > _FREQUENCY_TOLERANCE for row in rows
-        )
+
+def same_frequency(one_hz: float, other_hz: float) -> bool:
+    return abs(one_hz / other_hz - 1) <= _FREQUENCY_TOLERANCE
+
+
+def covers(rows: list[StatesRow] | list[OffsetRow], wanted_hz: float) -> bool:
+    low_hz, high_hz = rows[0].frequency_hz, rows[-1].frequency_hz
+    return same_frequency(min(max(wanted_hz, low_hz), high_hz), wanted_hz)
 
 
 def _covering(rows: list[StatesRow] | list[OffsetRow], wanted_hz: float, what: str) -> list[float]:
     measured_hz = [row.frequency_hz for row in rows]
     low_hz, high_hz = measured_hz[0], measured_hz[-1]
-    if not low_hz * (1 - _FREQUENCY_TOLERANCE) <= wanted_hz <= high_hz * (1 + _FREQUENCY_TOLERANCE):
+    if not covers(rows, wanted_hz):
         span = f"{low_hz / 1e9:g}" + (f" to {high_hz / 1e9:g}" if len(rows) > 1 else "")
         raise InputError(
             f"its {what} was measured at {span} GHz, not at {wanted_hz / 1e9:g} GHz. "

@@ -16,7 +16,8 @@ from irs_testbed.devices.roles import Board, Device, Receiver, Source
 from irs_testbed.errors import InputError
 from irs_testbed.hex_pattern import from_hex
 from irs_testbed.objective import Objective
-from irs_testbed.profile.calibration import Calibration, read_calibration
+from irs_testbed.profile.applying import caveats, check_applies, table_for
+from irs_testbed.profile.calibration import Calibration, covers, read_calibration
 from irs_testbed.profile.document import Document
 from irs_testbed.profile.schema import Profile
 from irs_testbed.sim.simulation import Simulation
@@ -27,8 +28,9 @@ from irs_testbed.units import wavelength_m
 _SMALLEST_DEFAULT_BUDGET = 128
 
 
-def load_setup(path: Path, overrides: Iterable[str] = ()) -> "Setup":
-    return Setup(Document.read(path), overrides)
+def load_setup(path: Path, overrides: Iterable[str] = (), uncalibrated: bool = False) -> "Setup":
+    """`uncalibrated` is for measuring afresh: old calibrations neither apply nor get in the way."""
+    return Setup(Document.read(path), overrides, uncalibrated)
 
 
 def stored_setup(record: dict[str, Any], overrides: Iterable[str] = ()) -> "Setup":
@@ -38,10 +40,12 @@ def stored_setup(record: dict[str, Any], overrides: Iterable[str] = ()) -> "Setu
 class Setup:
     """Touches no device. Every error names the line of the profile that caused it."""
 
-    def __init__(self, document: Document, overrides: Iterable[str]) -> None:
+    def __init__(
+        self, document: Document, overrides: Iterable[str], uncalibrated: bool = False
+    ) -> None:
         for assignment in overrides:
             document.override(assignment)
-        self._document = document
+        self._document, self._uncalibrated = document, uncalibrated
         self.profile = profile = document.validate(Profile)
         self.notes = list(document.notes)
         self._places = {options.name: place for place, options in profile.devices.items()}
@@ -119,29 +123,27 @@ class Setup:
         if table and not any(calibration.states for calibration in calibrations):
             calibrations.insert(0, read_calibration(bundled_folder("calibration") / table))
         with self.blaming(*self._places[device.name], "calibration"):
+            if self._uncalibrated:
+                return _first_guess(calibrations, device)
             for calibration in calibrations:
-                _check_applies(calibration, device)
-                if calibration.interpolates_at(self.profile.frequency_hz):
-                    self.notes.append(
-                        f"The calibration of {device.name} was interpolated to "
-                        f"{self.profile.frequency_hz / 1e9:g} GHz."
-                    )
+                check_applies(calibration, device)
+            self.notes += caveats(calibrations, device.name, self.profile.frequency_hz)
         return calibrations
 
     def _calibrated(self, device: Device, key: str) -> Any:
         """The value of `key` in the last of the device's calibrations that has it."""
         values = [getattr(calibration, key) for calibration in self.calibrations[device.name]]
-        return next((value for value in reversed(values) if value not in (None, [])), None)
+        return next((value for value in reversed(values) if value is not None), None)
 
     def _offset_db(self, receiver: Receiver) -> float | None:
-        tables = [c for c in self.calibrations[receiver.name] if c.offsets]
         with self.blaming(*self._places[receiver.name], "calibration"):
-            return tables[-1].offset_db_at(self.profile.frequency_hz) if tables else None
+            table = table_for(self.calibrations[receiver.name], "offsets", receiver.frequency_hz)
+            return table.offset_db_at(receiver.frequency_hz) if table else None
 
     def _states(self, board: Board) -> Complexes | None:
-        tables = [c for c in self.calibrations[board.name] if c.states]
         with self.blaming(*self._places[board.name], "calibration"):
-            states = tables[-1].states_at(self.profile.frequency_hz) if tables else None
+            table = table_for(self.calibrations[board.name], "states", board.frequency_hz)
+            states = table.states_at(board.frequency_hz) if table else None
             if states is not None and len(states) != 2**board.layout.bits:
                 raise InputError(f"it has {len(states)} states, the board {2**board.layout.bits}.")
         return states
@@ -151,7 +153,9 @@ class Setup:
         tables = [self._states(board) for board in self.boards]
         for board, table in zip(self.boards, tables, strict=True):
             # Two states can be mapped onto any other two, so one-bit tables need not agree.
-            if board.layout.bits != bits or (bits > 1 and not np.array_equal(table, tables[0])):
+            same = np.array_equal(np.asarray(table), np.asarray(tables[0]))
+            agrees = same or bits == 1 or self._uncalibrated
+            if board.layout.bits != bits or not agrees:
                 raise InputError(
                     f"{self.locate(board, 'calibration')}: the boards of one surface need the "
                     "same bits and one table of states. Give them all the same table."
@@ -240,24 +244,11 @@ def _width(panel: Panel) -> float:
     return float(np.abs(sides).sum() * abs(np.cos(yaw)))
 
 
-def _check_applies(calibration: Calibration, device: Device) -> None:
-    if calibration.driver != device.options.driver:
-        raise InputError(
-            f"it was measured on a '{calibration.driver}' device, not on this "
-            f"'{device.options.driver}'. Calibrate this one."
-        )
-    settings = device.options.to_record()
-    for key, value in calibration.settings.items():
-        if key in settings and not _same_setting(value, settings[key]):
-            raise InputError(
-                f"it was measured with {key} = {value}, but the profile has {settings[key]}. "
-                "Restore the setting, or calibrate again."
-            )
-
-
-def _same_setting(written: object, value: object) -> bool:
-    """A calibration file's values are read as text."""
-    try:
-        return float(str(written)) == float(str(value))
-    except ValueError:
-        return str(written).lower() == str(value).lower()
+def _first_guess(calibrations: list[Calibration], device: Device) -> list[Calibration]:
+    """Only a table of states that fits the board: a fit starts from it, and a simulation has it."""
+    table = table_for(calibrations, "states", device.frequency_hz)
+    if not (table and isinstance(device, Board) and covers(table.states, device.frequency_hz)):
+        return []
+    if len(table.states[0].phase_deg) != 2**device.layout.bits:
+        return []
+    return [Calibration(format=table.format, driver=table.driver, states=table.states)]

@@ -1,0 +1,1 @@
+"""Measuring a bench's own properties: settling, noise, offsets, states and stuck elements."""

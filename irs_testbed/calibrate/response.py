@@ -1,0 +1,165 @@
+"""How the readings answer the patterns: by how much, how noisily, and how late."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import fdtrc
+
+from irs_testbed.arrays import Bools, Floats, Ints, mean_dbm, to_mw
+from irs_testbed.calibrate.fitting import DB_PER_NEPER
+
+Measure = Callable[[Ints, float], Floats]  # (M, N) patterns and the wait before each, to (M, K) dBm
+
+PROBE_PATTERNS, _PASSES = 24, 3
+LONGEST_WAIT_S = 0.5
+_MOST_LAG = 16
+_CHANCE_OF_ILLUSION = 1e-4  # that noise passes for an effect, at each lag tried
+_PATIENT_WAIT_S = 0.1
+_FIRST_RUNG_S, _RUNG, _HALVINGS, _WAIT_MARGIN = 0.002, 4, 3, 1.2
+_FLUSHING, _STEADY = 10, 12
+# Mostly alternating, but with no period: at no lag does it line up with itself.
+_STEPS = np.array([int(bit) for bit in "010110100101011001101010"])
+_DEVIATIONS, _NEGLIGIBLE = 4.0, 0.02  # a step falls short by more than noise, and than this share
+
+
+@dataclass(frozen=True)
+class Response:
+    """One value a receiver, from random patterns that were each read several times."""
+
+    level_dbm: Floats
+    effect_db: Floats  # the standard deviation from pattern to pattern, without the noise
+    noise_db: Floats  # the standard deviation among one pattern's readings
+    rounding_db: Floats  # the readings' step, or 0
+    lag: Ints  # in readings
+    is_visible: Bools  # the patterns change the power by more than chance would
+    means_dbm: Floats  # (patterns, K)
+
+
+@dataclass(frozen=True)
+class Timing:
+    wait_s: float  # after which all are steady that waiting can help
+    longest_wait_s: float
+    is_tested: Bools  # the steps stood far enough out of the noise
+    is_lagging: Bools  # even after the longest wait
+
+
+def examine(
+    measure: Measure, patterns: Ints, wait_s: float, rng: np.random.Generator
+) -> tuple[Response, Timing]:
+    """Find the wait, from `wait_s` up, that gives steady readings, and the response with it."""
+    response, probed_at_s = probe(measure, patterns, wait_s, rng), wait_s
+    if not response.is_visible.any() and wait_s < _PATIENT_WAIT_S:
+        # A slow surface smears its effect over so many readings that it seems to have none.
+        response, probed_at_s = probe(measure, patterns, _PATIENT_WAIT_S, rng), _PATIENT_WAIT_S
+    timing = _time_steps(measure, patterns, response, wait_s)
+    if timing.wait_s > probed_at_s:
+        response = probe(measure, patterns, timing.wait_s, rng)
+    trails = response.is_visible & (response.lag > 0)
+    timing = replace(
+        timing, is_tested=timing.is_tested | trails, is_lagging=timing.is_lagging | trails
+    )
+    return response, timing
+
+
+def probe(measure: Measure, patterns: Ints, wait_s: float, rng: np.random.Generator) -> Response:
+    order = np.concatenate([rng.permutation(len(patterns)) for _ in range(_PASSES)])
+    power_dbm = measure(patterns[order], wait_s)
+    rounding_db = np.array([_rounding_db(series) for series in power_dbm.T])
+    level_dbm = mean_dbm(power_dbm)
+    # Amplitudes, because in decibels the patterns that fall into a null would drown the others.
+    amplitude = np.sqrt(to_mw(power_dbm - level_dbm))
+    least_variance = (rounding_db**2 / 12 + 1e-8) / DB_PER_NEPER**2
+    trials = [
+        _split_variance(order[: len(order) - lag], amplitude[lag:], least_variance)
+        for lag in range(_MOST_LAG + 1)
+    ]
+    chance, between, within, means = (np.array(part) for part in zip(*trials, strict=True))
+    is_visible = chance.min(axis=0) < _CHANCE_OF_ILLUSION
+    # A lag must do clearly better than none.
+    lag = np.where(is_visible & (2 * within.min(axis=0) < within[0]), within.argmin(axis=0), 0)
+    each = lag, np.arange(len(lag))
+    return Response(
+        level_dbm=level_dbm,
+        effect_db=DB_PER_NEPER * np.sqrt(np.maximum(between[each] - within[each], 0) / _PASSES),
+        noise_db=DB_PER_NEPER * np.sqrt(within[each]),
+        rounding_db=rounding_db,
+        lag=lag,
+        is_visible=chance[each] < _CHANCE_OF_ILLUSION,
+        means_dbm=level_dbm + DB_PER_NEPER * np.log(means[lag, :, each[1]].T),
+    )
+
+
+def _split_variance(
+    labels: Ints, values: Floats, least_variance: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """An analysis of variance: the chance of no effect, the two mean squares, and the means."""
+    counts = np.bincount(labels)
+    means = np.array([values[labels == label].mean(axis=0) for label in range(len(counts))])
+    freedoms = len(counts) - 1, len(labels) - len(counts)
+    between = counts @ (means - values.mean(axis=0)) ** 2 / freedoms[0]
+    within = np.maximum(((values - means[labels]) ** 2).sum(axis=0) / freedoms[1], least_variance)
+    return fdtrc(*freedoms, between / within), between, within, means
+
+
+def _rounding_db(power_dbm: Floats) -> float:
+    """Rounded readings can repeat exactly, and so seem free of noise."""
+    gaps_db = np.diff(np.unique(power_dbm.round(4)))
+    if not len(gaps_db) or (step_db := float(gaps_db.min())) < 0.009:
+        return 0.0
+    is_lattice = np.abs(gaps_db / step_db - (gaps_db / step_db).round()).max() < 0.02
+    return round(step_db, 3) if is_lattice else 0.0
+
+
+def _time_steps(measure: Measure, patterns: Ints, response: Response, wait_s: float) -> Timing:
+    """Step between a weak and a strong pattern, and see whether the readings go all the way."""
+    longest_s, nobody = max(LONGEST_WAIT_S, 2 * wait_s), np.zeros_like(response.is_visible)
+    if not response.is_visible.any():
+        return Timing(wait_s, longest_s, nobody, nobody)
+    pair = patterns[_farthest_pair(response.means_dbm[:, response.is_visible])]
+    steady = []
+    for pattern in pair:
+        measure(pattern[None], longest_s)
+        steady.append(to_mw(measure(np.tile(pattern, (_FLUSHING + _STEADY, 1)), 0)[_FLUSHING:]))
+    levels = np.mean(steady, axis=1)
+    rounding = (levels * response.rounding_db * 2 / DB_PER_NEPER) ** 2 / 12
+    variance = np.maximum(np.var(steady, axis=1, ddof=1), rounding).sum(axis=0)
+    step = levels[1] - levels[0]
+    allowed = np.maximum(_DEVIATIONS * np.sqrt(2 * variance / _STEADY), _NEGLIGIBLE * np.abs(step))
+    is_tested = response.is_visible & (allowed < np.abs(step))
+
+    def falls_short(after_s: float) -> Bools:
+        power = to_mw(measure(pair[_STEPS], after_s))
+        reached = power[_STEPS == 1].mean(axis=0) - power[_STEPS == 0].mean(axis=0)
+        return is_tested & ((step - reached) * np.sign(step) > allowed)
+
+    is_late = falls_short(wait_s)
+    if is_late.any():
+        is_late &= falls_short(wait_s)  # one wild reading is no proof
+    if not is_late.any():
+        return Timing(wait_s, longest_s, is_tested, nobody)
+    # Long waits are tried last, because they take long. `ladder_s[rung]` was the last one needed.
+    ladder_s, rung, is_lagging = [wait_s], 0, is_late
+    while is_lagging.any() and ladder_s[-1] < longest_s:
+        ladder_s.append(min(max(_RUNG * ladder_s[-1], _FIRST_RUNG_S), longest_s))
+        is_still_late = is_lagging & falls_short(ladder_s[-1])
+        rung = len(ladder_s) - 1 if (is_still_late != is_lagging).any() else rung
+        is_lagging = is_still_late
+    if not rung:
+        return Timing(wait_s, longest_s, is_tested, is_lagging)
+    is_slow, enough_s = is_late & ~is_lagging, ladder_s[rung]
+    too_short_s = ladder_s[rung - 1] or enough_s / _RUNG
+    for _ in range(_HALVINGS):
+        middle_s = float(np.sqrt(too_short_s * enough_s))
+        if (falls_short(middle_s) & is_slow).any():
+            too_short_s = middle_s
+        else:
+            enough_s = middle_s
+    return Timing(float(f"{_WAIT_MARGIN * enough_s:.2g}"), longest_s, is_tested, is_lagging)
+
+
+def _farthest_pair(means_dbm: Floats) -> Ints:
+    """The two patterns that differ most at the receiver where they differ least."""
+    amplitude = np.sqrt(to_mw(means_dbm))
+    gaps = (np.abs(amplitude[:, None] - amplitude) / np.ptp(amplitude, axis=0)).min(axis=2)
+    return np.array(np.unravel_index(gaps.argmax(), gaps.shape))

@@ -1,0 +1,175 @@
+"""Finding the elements that do not switch.
+
+Suspects are tried in pairs of readings that differ in the suspects alone. Drift, and whatever the
+model gets wrong about the other elements, cancel in the difference.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc, gammainc
+
+from irs_testbed.arrays import Bools, Complexes, Floats, Ints
+from irs_testbed.calibrate.design import most_informative, quietened, steered_patterns
+from irs_testbed.calibrate.fitting import DB_PER_NEPER, Solution, diagonal_pairs
+from irs_testbed.calibrate.survey import Survey, typical_element
+
+# Effects are shares of a typical element's.
+_PLAINLY_WORKING, _PLAIN_CHI_SQUARED = 0.4, 50.0
+WEAK = 0.1
+_FINEST_EFFECT = 1e-4
+_LARGEST_STUCK_EFFECT = 0.3
+# How likely noise alone is to fake a working element's effect, and a stuck one's.
+_WORKING_CHANCE, _STUCK_CHANCE = 1e-7, 1e-4
+# How many working elements may be expected to be in a fade as deep as an accused one seems to be.
+_RISK_AIMED_AT, _RISK_ALLOWED = 0.003, 0.03
+_CANDIDATES_A_PICK, _MOST_PICKS = 4, 400
+_MOST_VARIED = 0.3  # of the elements in one pair; the others are needed for steering
+
+
+@dataclass(frozen=True)
+class Verdict:
+    stuck: Bools
+    undecided: Bools  # no effect was seen, but noise or a fade could hide one
+    weak: Bools  # they switch, with under WEAK of a typical element's effect
+    resolution: float  # the noise on a suspect's effect, as a share of a typical element's
+
+    @classmethod
+    def joined(cls, parts: list["Verdict"]) -> "Verdict":
+        masks = np.hstack([(part.stuck, part.undecided, part.weak) for part in parts])
+        return cls(masks[0], masks[1], masks[2], max(part.resolution for part in parts))
+
+
+@dataclass(frozen=True)
+class _Effects:
+    """At one receiver, in units of a typical element."""
+
+    values: Complexes
+    covariances: Floats
+
+    @property
+    def chi_squared(self) -> Floats:
+        parts = self.values.view(float).reshape(-1, 2)
+        return np.einsum("ni,nij,nj->n", parts, np.linalg.inv(self.covariances), parts)
+
+    @property
+    def deviation(self) -> Floats:
+        return np.sqrt(np.trace(self.covariances, axis1=1, axis2=2))
+
+
+def find_stuck(survey: Survey, budget: int, rounding_db: Floats) -> Verdict:
+    """Add readings to the survey until every element is decided or it holds `budget` of them."""
+    cleared = np.zeros(survey.n_elements, bool)
+    for effects in map(_surveyed, survey.solutions):
+        is_large = np.abs(effects.values) > _PLAINLY_WORKING
+        cleared |= is_large & (effects.chi_squared > _PLAIN_CHI_SQUARED)
+    tried, firsts = ~cleared, np.zeros(0, int)
+    stuck = np.zeros_like(cleared)
+    seen = [_surveyed(solution) for solution in survey.solutions]
+    while (~cleared).any():
+        size = min(survey.round_size // 2, (budget - survey.count) // 2, _MOST_PICKS)
+        if size <= 0:
+            break
+        firsts = np.append(firsts, survey.count + 2 * np.arange(size))
+        survey.add(_pairs(survey, ~cleared, size))
+        survey.check_fit()
+        seen = [_paired(survey, k, firsts, tried, step) for k, step in enumerate(rounding_db)]
+        chance = chdtrc(2 * len(seen), sum(effects.chi_squared for effects in seen))
+        cleared = ~tried | (chance < _WORKING_CHANCE)
+        risk = survey.n_elements * np.prod([_fade_chance(e, cleared) for e in seen], axis=0)
+        reach = np.min([np.abs(e.values) + 2 * e.deviation for e in seen], axis=0)
+        silent = ~cleared & (chance > _STUCK_CHANCE) & (reach < _LARGEST_STUCK_EFFECT)
+        stuck = silent & (risk < _RISK_ALLOWED)
+        if (cleared | (silent & (risk < _RISK_AIMED_AT))).all():
+            break
+    survey.check_fit()
+    largest = np.max([np.abs(effects.values) for effects in seen], axis=0)
+    deviation = np.min([effects.deviation for effects in seen], axis=0)
+    resolution = np.median(deviation if cleared.all() else deviation[~cleared])
+    return Verdict(stuck, ~cleared & ~stuck, cleared & (largest < WEAK), float(resolution))
+
+
+def _surveyed(solution: Solution) -> _Effects:
+    unit = typical_element(solution)
+    return _Effects(solution.model.channel[1:] / unit, solution.element_covariances / unit**2)
+
+
+def _pairs(survey: Survey, suspects: Bools, count: int) -> Ints:
+    """`count` pairs of patterns, one after the other. The receivers take turns to be favoured."""
+    sizes = map(len, np.array_split(np.arange(count), len(survey.solutions)))
+    pairs = [
+        _pairs_for(solution, suspects, size, survey.rng)
+        for solution, size in zip(survey.solutions, sizes, strict=True)
+        if size
+    ]
+    return survey.rng.permutation(np.vstack(pairs)).reshape(2 * count, -1)
+
+
+def _pairs_for(solution: Solution, suspects: Bools, count: int, rng: np.random.Generator) -> Ints:
+    model, total = solution.model, _CANDIDATES_A_PICK * count
+    # Right in a null, the field's direction is anyone's guess.
+    least = max(typical_element(solution), 5 * np.sqrt(solution.noise.absolute))
+    shares = np.append(rng.uniform(0.7, 1.3, total - count), rng.random(count))
+    one = steered_patterns(model.channel, model.states, shares, rng)
+    one[-count:] = quietened(one[-count:], model.channel, model.states, least, rng)
+    varied = suspects & (rng.random(one.shape) * suspects.mean() < _MOST_VARIED)
+    opposite = np.abs(model.states[:, None] - model.states).argmax(axis=1)
+    one[varied] = rng.integers(len(model.states), size=varied.sum())
+    other = np.where(varied, opposite[one], one)
+    swapped = varied & (rng.random(one.shape) < 0.5)
+    one, other = np.where(swapped, other, one), np.where(swapped, one, other)
+
+    fields = model.field(one), model.field(other)
+    magnitudes = [model.magnitude(field) for field in fields]
+    variance = sum(solution.noise.variance(np.maximum(size, least)) for size in magnitudes)
+    views = sum(fields) / np.maximum(sum(magnitudes), 2 * least) / np.sqrt(variance)
+    if len(model.states) > 2:  # the states themselves look in every direction
+        chosen: Ints = np.argsort(-np.abs(views))[:count]
+    else:
+        slopes = views.view(float).reshape(-1, 2) / np.abs(views).max()
+        chosen = most_informative(slopes, np.eye(2), np.eye(2), count)
+    return np.stack([one[chosen], other[chosen]], axis=1)
+
+
+def _paired(
+    survey: Survey, receiver: int, firsts: Ints, tried: Bools, rounding_db: float
+) -> _Effects:
+    """The survey's effects, with those of the `tried` elements taken from the pairs alone."""
+    solution, amplitude = survey.solutions[receiver], survey.amplitude[:, receiver]
+    model, unit = solution.model, typical_element(solution)
+    one, other = survey.patterns[firsts], survey.patterns[firsts + 1]
+    fields = model.field(one), model.field(other)
+    magnitudes = [model.gain(firsts) * model.magnitude(field) for field in fields]
+    root_weight = 1 / np.sqrt(sum(map(solution.noise.variance, magnitudes)))
+    # |a| - |b| = Re(conj(a + b) (a - b)) / (|a| + |b|), and a - b is linear in the suspects.
+    view = model.gain(firsts) ** 2 * sum(fields) / sum(magnitudes) * unit * root_weight
+    swings = model.states[one[:, tried]] - model.states[other[:, tried]]
+    slopes = np.ascontiguousarray(swings.conj() * view[:, None]).view(float)
+    change = (amplitude[firsts] - amplitude[firsts + 1]) * root_weight
+
+    prior = np.eye(slopes.shape[1])
+    inverse = np.linalg.inv(slopes.T @ slopes + prior)
+    influence = slopes @ inverse
+    values = influence.T @ change
+    # Each pair's own residual stands for its noise, so a wrong noise model misleads nobody.
+    leverage = np.einsum("ij,ij->i", influence, slopes)
+    squares = ((change - slopes @ values) / (1 - leverage)) ** 2
+    rounding = (rounding_db / DB_PER_NEPER * magnitudes[0] * root_weight) ** 2 / 6
+    squares += max(rounding.mean() - squares.mean(), 0)
+    covariance = (influence.T * squares) @ influence + inverse @ inverse
+
+    effects = _surveyed(solution)
+    effects.values[tried] = values.view(complex)
+    effects.covariances[tried] = diagonal_pairs(covariance) + _FINEST_EFFECT**2 * np.eye(2)
+    return effects
+
+
+def _fade_chance(effects: _Effects, working: Bools) -> Floats:
+    """For each element, the chance that a working one seems as weak, by a Nakagami fit to them."""
+    power = np.abs(effects.values) ** 2 + effects.deviation**2
+    if working.sum() < 2:
+        return np.ones(len(power))
+    unevenness = np.log(power[working].mean()) - np.log(power[working]).mean() + 1e-3
+    shape = (1 + np.sqrt(1 + 4 * unevenness / 3)) / (4 * unevenness)
+    shape /= 1 + np.sqrt(2 / working.sum())  # one standard error towards deeper fades
+    return gammainc(shape, shape * power / power[working].mean())

@@ -1,0 +1,102 @@
+"""`irs-testbed calibrate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from irs_testbed.backends import Backend
+from irs_testbed.calibrate.steps import Request, Step
+from irs_testbed.campaign.interrupts import StopRequest, catching_signals
+from irs_testbed.campaign.summary import COMPLETED, FAILED
+from irs_testbed.cli.options import (
+    BackendOption,
+    JsonOption,
+    ProfileArgument,
+    SeedOption,
+    SetOption,
+    TraceOption,
+    overrides,
+)
+from irs_testbed.errors import InputError
+from irs_testbed.limits import MAX_READINGS
+from irs_testbed.ui import terminal
+from irs_testbed.units import parse_quantity
+
+_LARGEST_LEVEL_DBM = 200
+
+
+def calibrate(
+    profile: ProfileArgument,
+    only: Annotated[
+        list[Step] | None,
+        typer.Option(
+            metavar="STEP", help="Just settling, noise, stuck or states. Repeat for more."
+        ),
+    ] = None,
+    known_level: Annotated[
+        str | None,
+        typer.Option(metavar="DBM", help="Measure a receiver's offset: it is fed this level now."),
+    ] = None,
+    transmitter_off: Annotated[
+        bool,
+        typer.Option("--transmitter-off", help="Measure the noise floor: you have turned RF off."),
+    ] = False,
+    receiver: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Use this receiver alone.")
+    ] = None,
+    measurements: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=MAX_READINGS, metavar="N", help="The most readings for stuck and states."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A new folder. Default: one under calibration/."),
+    ] = None,
+    backend: BackendOption = Backend.HARDWARE,
+    seed: SeedOption = None,
+    assignments: SetOption = None,
+    as_json: JsonOption = False,
+    trace: TraceOption = None,
+) -> None:
+    """Measure settling time, noise, stuck elements and states, and write calibration files."""
+    from irs_testbed.calibrate.files import new_folder
+    from irs_testbed.calibrate.session import calibrate_bench
+    from irs_testbed.calibrate.view import print_result
+    from irs_testbed.devices.trace import tracing
+    from irs_testbed.profile.setup import load_setup
+    from irs_testbed.ui.activity import activity
+    from irs_testbed.ui.dashboard import backend_label
+
+    level_dbm = None if known_level is None else _level_dbm(known_level)
+    request = Request(tuple(only or ()), receiver, measurements, level_dbm, transmitter_off)
+    setup = load_setup(profile, overrides(assignments, seed), uncalibrated=True)
+    folder = out or new_folder(profile, backend is not Backend.HARDWARE)
+    console, stop = terminal.err if as_json else terminal.out, StopRequest()
+    terminal.say(console, f"Calibrating {profile}, {backend_label(backend)}", "bold")
+    try:
+        with catching_signals(stop, patient=True), tracing(trace), activity(console) as shown:
+            result = calibrate_bench(
+                setup, backend, request, folder, shown.hear, shown.announce, stop
+            )
+    except KeyboardInterrupt:
+        raise typer.Exit(stop.exit_code) from None
+    print_result(console, result, profile, any(d.options.calibration for d in setup.devices))
+    if as_json:
+        terminal.print_json(result.to_record())
+    if result.status != COMPLETED:
+        cause = f"Error: {result.error}" if result.error else "Stopped."
+        terminal.say(terminal.err, f"{cause} The readings and the finished steps are kept.", "red")
+        raise typer.Exit(1 if result.status == FAILED else stop.exit_code)
+
+
+def _level_dbm(text: str) -> float:
+    try:
+        level_dbm = parse_quantity(text, "dBm")
+    except InputError as error:
+        raise InputError(f"--known-level: {error}") from error
+    if abs(level_dbm) > _LARGEST_LEVEL_DBM:
+        raise InputError(f"--known-level: {level_dbm:g} dBm is no level that a receiver can read.")
+    return level_dbm

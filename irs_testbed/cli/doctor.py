@@ -1,0 +1,75 @@
+"""`irs-testbed doctor`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from irs_testbed.backends import Backend
+from irs_testbed.campaign.interrupts import StopRequest, catching_signals
+from irs_testbed.cli.options import (
+    BackendOption,
+    JsonOption,
+    SeedOption,
+    SetOption,
+    TraceOption,
+    overrides,
+)
+from irs_testbed.errors import InputError
+from irs_testbed.ui import terminal
+
+
+def doctor(
+    profile: Annotated[
+        Path | None,
+        typer.Argument(metavar="[PROFILE]", help="Without one, list the serial ports."),
+    ] = None,
+    backend: BackendOption = Backend.HARDWARE,
+    seed: SeedOption = None,
+    assignments: SetOption = None,
+    as_json: JsonOption = False,
+    trace: TraceOption = None,
+) -> None:
+    """Check a bench before a campaign: devices, timing, noise, the surface's effect and lag."""
+    if profile is None:
+        if assignments or backend is not Backend.HARDWARE:
+            raise InputError("--set and --backend need a profile: `irs-testbed doctor PROFILE`.")
+        _list_ports(as_json)
+        return
+
+    from irs_testbed.campaign.engine import Stopped
+    from irs_testbed.devices.trace import tracing
+    from irs_testbed.doctor.checkup import check_bench
+    from irs_testbed.doctor.report import FAIL
+    from irs_testbed.doctor.view import print_report
+    from irs_testbed.profile.setup import load_setup
+    from irs_testbed.ui.activity import activity
+    from irs_testbed.ui.dashboard import backend_label
+
+    changes = overrides(assignments, seed)
+    setup = load_setup(profile, changes)
+    console, stop = terminal.err if as_json else terminal.out, StopRequest()
+    terminal.say(console, f"Checking {profile}, {backend_label(backend)}", "bold")
+    try:
+        with catching_signals(stop, patient=True), tracing(trace), activity(console) as shown:
+            report = check_bench(setup, backend, shown.hear, stop)
+    except (Stopped, KeyboardInterrupt):
+        raise typer.Exit(stop.exit_code) from None
+    print_report(console, report, profile, changes)
+    if as_json:
+        terminal.print_json(report.to_record())
+    if report.status == FAIL:
+        failed = dict.fromkeys(f.check for f in report.findings if f.status == FAIL)
+        terminal.say(terminal.err, f"Error: the bench failed on {', '.join(failed)}.", "red")
+        raise typer.Exit(1)
+
+
+def _list_ports(as_json: bool) -> None:
+    from irs_testbed.doctor.ports import serial_ports
+    from irs_testbed.doctor.view import print_ports
+
+    ports = serial_ports()
+    print_ports(terminal.err if as_json else terminal.out, ports)
+    if as_json:
+        terminal.print_json({"ports": [asdict(port) for port in ports]})

@@ -1,0 +1,1 @@
+"""First contact with a bench: is it fit for a campaign, and with which settings?"""
