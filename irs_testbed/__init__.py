@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from irs_testbed.analysis.answer import analyze
     from irs_testbed.campaign.tuning import tune
     from irs_testbed.errors import IrsError
     from irs_testbed.estimation import estimate
@@ -22,6 +23,7 @@ __all__ = [
     "Objective",
     "Simulation",
     "Surface",
+    "analyze",
     "estimate",
     "open_run",
     "optimize",
@@ -33,6 +35,7 @@ _HOMES = {
     "Objective": "objective",
     "Simulation": "sim.simulation",
     "Surface": "surface",
+    "analyze": "analysis.answer",
     "estimate": "estimation",
     "open_run": "runs.run",
     "optimize": "optimization",

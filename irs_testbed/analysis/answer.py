@@ -12,7 +12,7 @@ from irs_testbed.analysis.drift import find_drift
 from irs_testbed.analysis.groups import describe_groups
 from irs_testbed.analysis.loading import Hardware, load_recording
 from irs_testbed.analysis.recording import Method, Recording
-from irs_testbed.arrays import Floats, Ints
+from irs_testbed.arrays import Floats, Ints, to_dbm, to_mw
 from irs_testbed.errors import InputError, excerpt, unknown_name
 from irs_testbed.estimation import ESTIMATORS, Fit, estimate
 from irs_testbed.logs import LogOptions
@@ -20,7 +20,7 @@ from irs_testbed.objective import Objective, as_objective
 from irs_testbed.optimization import OPTIMIZERS, check_optimizer, optimize
 from irs_testbed.surface import Surface
 
-_ERRORS_TO_90_PERCENT = 1.645
+_DEEPEST_BOUND = 0.01  # of the predicted amplitude: an interval stops 40 dB down
 _POOR_FIT = 0.7  # held-out error over the readings' own spread
 
 
@@ -166,15 +166,22 @@ def analyze_recording(recording: Recording, method: Method) -> Analysis:
         fit.surface, fit.channel, goal, method.optimizer, seed=method.seed, start=start
     ).pattern
     predicted_dbm = fit.predict(pattern[None])[0]
-    if interval := fit.predict_interval(pattern[None]):
-        interval_dbm = np.column_stack([bound[0] for bound in interval])
-    else:
-        margin_db = _ERRORS_TO_90_PERCENT * fit.holdout_rmse_db
-        interval_dbm = np.column_stack([predicted_dbm - margin_db, predicted_dbm + margin_db])
+    interval_dbm = interval_of(pattern, fit, power_dbm)
     notes = [*recording.notes, *drift_notes, *fit.warnings, *_cautions(recording, goal, fit)]
     return Analysis(
         recording, method, fit, drift_db, pattern, predicted_dbm, interval_dbm, rows[best], notes
     )
+
+
+def interval_of(pattern: Ints, fit: Fit, fitted_dbm: Floats) -> Floats:
+    """(K, 2): the estimator's own 90% interval, or else one from its held-out misses."""
+    if bounds := fit.predict_interval(pattern[None]):
+        return np.column_stack([bound[0] for bound in bounds])
+    # In amplitude, since misses in dB are all about the deep fades.
+    misses = np.abs(np.sqrt(to_mw(fit.holdout_dbm)) - np.sqrt(to_mw(fitted_dbm)))
+    margin, amplitude = np.nanquantile(misses, 0.9, axis=0), np.sqrt(to_mw(fit.predict(pattern)))
+    lowest = np.maximum(amplitude - margin, amplitude * _DEEPEST_BOUND)
+    return to_dbm(np.column_stack([lowest, amplitude + margin]) ** 2)
 
 
 def _why_so_few(recording: Recording) -> str:

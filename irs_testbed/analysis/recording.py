@@ -62,6 +62,7 @@ class Recording:
 
 def recording_of(run: Run) -> Recording:
     settings = run.profile["campaign"]
+    estimator = "nn" if settings["strategy"].startswith("nn-") else settings["estimator"]
     return Recording(
         path=run.path,
         surface=run.surface,
@@ -73,7 +74,7 @@ def recording_of(run: Run) -> Recording:
         time_s=run.time_s,
         numbers=np.arange(len(run.kinds)),
         row_word="reading",
-        method=Method(run.objective, settings["estimator"], settings["optimizer"], run.seed),
+        method=Method(run.objective, estimator, settings["optimizer"], run.seed),
         backend=run.backend,
         run=run,
     )

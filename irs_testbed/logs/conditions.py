@@ -50,9 +50,13 @@ class Conditions:
             values = {_value(cell): tidy(cell) for cell in cells if tidy(cell)}
             if len(values) > 1:
                 name, first = self._table.name(column), next(iter(values.values()))
-                count = "many" if len(cells) == _MOST_VALUES else len(values)
-                warnings.append(
-                    f"{excerpt(name)} takes {count} values, and one channel was fitted to all of "
-                    f'them. If it changes the channel, choose one: --where "{name}={first}".'
-                )
+                count: int | str = "many" if len(cells) == _MOST_VALUES else len(values)
+                warnings.append(mixture_warning(name, count, first))
         return warnings
+
+
+def mixture_warning(name: str, count: int | str, first: str) -> str:
+    return (
+        f"{excerpt(name)} takes {count} values, and one channel was fitted to all of them. "
+        f'If it changes the channel, choose one: --where "{name}={first}".'
+    )

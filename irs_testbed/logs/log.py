@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from irs_testbed.arrays import Floats, Ints
-from irs_testbed.errors import InputError, excerpt
+from irs_testbed.errors import InputError
 from irs_testbed.limits import MAX_RECEIVERS
 from irs_testbed.logs.cells import POWER_UNITS, as_number, tidy
-from irs_testbed.logs.conditions import Conditions
+from irs_testbed.logs.conditions import Conditions, mixture_warning
 from irs_testbed.logs.decoders import NO_PATTERN, Decoder, HexDecoder
 from irs_testbed.logs.long_form import receiver_column, rows_by_reading
 from irs_testbed.logs.options import LogOptions
@@ -152,11 +152,8 @@ def _by_receiver(table: Table, log: Log, receivers: list[str], column: int) -> L
     names = list(dict.fromkeys(receivers))
     rows = rows_by_reading(log.patterns, receivers) if len(names) <= MAX_RECEIVERS else None
     if rows is None or rows.size < len(receivers) / 2:
-        raise InputError(
-            f"{table.path}: {table.label([column])} names {len(names):,} receivers, and few "
-            f"patterns were read by all. Choose one: --where "
-            f"{excerpt(f'{table.name(column)}={names[0]}')}."
-        )
+        warning = mixture_warning(table.name(column), len(names), names[0])
+        return replace(log, notes=[*log.notes, warning])
     lonely = SkippedRows()
     for line in np.delete(log.lines, rows.ravel()).tolist():
         lonely.add("not every receiver read its pattern", line)

@@ -26,6 +26,7 @@ from irs_testbed.logs.table import Table
 from irs_testbed.surface import Surface
 
 _SURE_ELEMENTS = 8  # so many columns of states outweigh a column of digits, which may be a time
+_LONGEST_NUMBER = 20  # digits, of a time in nanoseconds or a serial number
 _FEWEST_UNPADDED = 3  # one or two short patterns may be damaged ones
 
 
@@ -117,10 +118,11 @@ def _candidate(
     top = int(max("".join(texts)), 16)
     are_states = (length == surface.n_elements and top < surface.n_states) if surface else top <= 3
     if are_states and length >= FEWEST_ELEMENTS and len(lengths) <= 2 and not fits:
-        return _Candidate(column, "digits", length, certain=length > 20)
+        return _Candidate(column, "digits", length, certain=length > _LONGEST_NUMBER)
     rising = len(texts) > 4 and all(a <= b for a, b in pairwise(texts))
     even = len(texts) > 0.9 * len(found) and length >= 4 and not rising
-    usable = chosen or (even and (named or fits)) or (fits and found is long)
+    usable = chosen or (even and (named or fits or length > _LONGEST_NUMBER))
+    usable = usable or (fits and found is long)
     return _Candidate(column, "hex", length) if usable and length > 1 else None
 
 

@@ -47,6 +47,8 @@ class PowerColumn:
 
     def _is_cut(self, cell: str) -> bool:
         shape = _shape(cell)
+        if re.search("[.,]9", shape) and not POWER_UNITS[self.unit][1]:
+            return False  # decibels to a tenth are right, whatever followed
         return shape not in self.shapes and any(s.startswith(shape) for s in self.shapes)
 
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from io import BytesIO
 
 import matplotlib
+from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -51,7 +53,7 @@ def render(name: str, title: str, paint: Painter, findings: Findings) -> Chart |
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()  # the user's own settings may ask for LaTeX
         matplotlib.rcParams.update(_STYLE)  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
         figure = Figure(figsize=(WIDTH_INCHES, 3.2), layout="constrained")
         if (caption := paint(figure, findings)) is None:
             return None
@@ -68,10 +70,14 @@ def render(name: str, title: str, paint: Painter, findings: Findings) -> Chart |
 
 
 def labels(findings: Findings) -> list[str]:
-    """The receivers' names, short enough to draw, and still distinct."""
-    names = [plain(name).replace("\n", " ") for name in findings.recording.receivers]
-    half = _LONGEST_NAME // 2
-    return [n if len(n) <= _LONGEST_NAME else f"{n[:half]}…{n[1 - half :]}" for n in names]
+    """The receivers' names, short enough to draw. One that the font lacks goes by its number."""
+    font, half = font_manager.get_font(font_manager.findfont("DejaVu Sans")), _LONGEST_NAME // 2
+    names = []
+    for number, name in enumerate(map(plain, findings.recording.receivers), 1):
+        short = name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}"
+        drawable = all(font.get_char_index(ord(character)) for character in short)
+        names.append(short if drawable else f"Receiver {number}")
+    return names
 
 
 def panels(figure: Figure, findings: Findings, height_inches: float) -> list[Axes]:
@@ -92,12 +98,12 @@ def left_out(findings: Findings) -> str:
 
 
 def legend(figure: Figure) -> None:
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, texts = axes.get_legend_handles_labels()
         entries |= dict(zip(texts, handles, strict=True))
     columns = len(entries) if len(entries) <= 4 else -(-len(entries) // 2)
-    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
+    figure.legend(handles=entries.values(), loc="outside lower center", ncols=columns)
 
 
 def score_label(findings: Findings) -> tuple[str, int]:

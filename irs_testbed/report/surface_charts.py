@@ -81,6 +81,7 @@ def channel(figure: Figure, findings: Findings) -> str | None:
         caption += " Blank elements never moved, so nothing is known of them."
     if fit.surface.bits == 1:
         caption += " One-bit readings cannot tell these phases from their negatives."
+    caption += " Beside a strong direct path, only the part in phase with it is well known."
     return caption + canvas.left_out(findings)
 
 

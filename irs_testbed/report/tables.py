@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 
 import yaml
 
+from irs_testbed.analysis.answer import interval_of
 from irs_testbed.analysis.groups import describe_groups
 from irs_testbed.arrays import Floats
 from irs_testbed.report.canvas import score_label
@@ -57,8 +58,9 @@ def receivers(findings: Findings) -> Table:
     columns["Best reading"] = powers(findings.rms.measured_dbm if findings.rms else None)
     if winner:
         columns["Predicted"] = powers(winner.predicted_dbm)
-        if analysis and (winner.pattern == analysis.pattern).all():
-            columns["90% interval"] = [f"{a:.1f} to {b:.1f}" for a, b in analysis.interval_dbm]
+        if analysis:
+            interval_dbm = interval_of(winner.pattern, analysis.fit, findings.training_dbm)
+            columns["90% interval"] = [f"{low:.1f} to {high:.1f}" for low, high in interval_dbm]
         columns["Measured"] = powers(winner.measured_dbm)
         if winner.measured_dbm is not None and recording.baseline_dbm is not None:
             columns["Gain"] = [f"{g:+.2f} dB" for g in winner.measured_dbm - recording.baseline_dbm]

@@ -40,7 +40,7 @@ def _powers(analysis: Analysis) -> Table:
     recording = analysis.recording
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     table.add_column("Receiver", overflow="fold")
-    for title in ("Best row", "Predicted", "90% interval", "Gain", "Held-out"):
+    for title in ("Best row", "Predicted", "90% interval", "Over best", "Held-out"):
         style = "bold" if title == "Predicted" else None
         table.add_column(title, justify="right", no_wrap=True, style=style)
     for k, (name, unit) in enumerate(zip(recording.receivers, recording.units, strict=True)):

@@ -212,11 +212,12 @@ def test_a_workbook_with_a_cover_sheet(tmp_path):
 @pytest.mark.parametrize("shape", ["records", "columns", "pairs", "by pattern"])
 def test_json(tmp_path, shape):
     texts, powers = [f"0x{fields(i)['h']}" for i in range(COUNT)], DBM.tolist()
+    pairs = list(zip(texts, powers, strict=True))
     document = {
-        "records": {"room": "114", "data": [{"HEX": t, "dBm": p} for t, p in zip(texts, powers)]},
+        "records": {"room": "114", "data": [{"HEX": t, "dBm": p} for t, p in pairs]},
         "columns": {"patterns": BITS.tolist(), "power_dbm": powers},
-        "pairs": list(zip(powers, texts)),
-        "by pattern": dict(zip(texts, powers)),
+        "pairs": [pair[::-1] for pair in pairs],
+        "by pattern": dict(pairs),
     }[shape]
     (path := tmp_path / "log.json").write_text(json.dumps(document))
     check(read_log(path, BOARD))
