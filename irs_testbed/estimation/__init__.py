@@ -1,6 +1,6 @@
-"""Readings to channel."""
+"""Readings to channel. docs/estimation.md describes the estimators."""
 
-from irs_testbed.estimation.estimators import ESTIMATORS, estimate
+from irs_testbed.estimation.estimators import ESTIMATORS, FEWEST_READINGS, estimate
 from irs_testbed.estimation.fit import Fit
 
-__all__ = ["ESTIMATORS", "Fit", "estimate"]
+__all__ = ["ESTIMATORS", "FEWEST_READINGS", "Fit", "estimate"]

@@ -1,16 +1,21 @@
 """`estimate`: check the readings, find the groups, and run the chosen method."""
 
+from numbers import Integral
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize
 
-from irs_testbed.arrays import Complexes, Floats, to_dbm, to_mw
-from irs_testbed.errors import InputError, unknown_name
+from irs_testbed.arrays import Floats
+from irs_testbed.errors import InputError, excerpt, unknown_name
 from irs_testbed.estimation.fit import Fit
-from irs_testbed.estimation.grouping import regroup, spread
+from irs_testbed.estimation.grouping import regroup
+from irs_testbed.estimation.threads import one_thread
+from irs_testbed.limits import MAX_READINGS, MAX_RECEIVERS
 from irs_testbed.surface import Surface
 
 ESTIMATORS = ("auto", "amplitude", "nn")
+FEWEST_READINGS = 4
+_LARGEST_DBM = 1000  # either way; beyond it, milliwatts squared leave floating point
 
 
 def estimate(
@@ -21,50 +26,53 @@ def estimate(
     *,
     seed: int = 0,
 ) -> Fit:
-    """Learn the channel from (M, N) patterns and their (M, K) readings in dBm."""
+    """Learn the channel from (M, N) patterns and their (M, K) readings in dBm.
+
+    `method` is "auto" (Bayesian, with a prior of few beams), "amplitude" (least squares) or "nn"
+    (the paper's network). Elements that never vary are held in `fit.surface`, and those that always
+    agree are grouped there: give that surface to `optimize` to keep them so.
+    """
+    from irs_testbed.estimation import methods  # loads scipy, which profiles do not need
+
     if method not in ESTIMATORS:
         raise InputError(unknown_name("estimator", method, ESTIMATORS))
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed must be a whole number from 0, not {excerpt(seed)}.")
     rows = np.atleast_2d(surface.check_patterns(patterns))
-    readings_dbm = np.asarray(power_dbm, float)
-    if len(readings_dbm) != len(rows) or not np.isfinite(readings_dbm).all():
-        raise InputError("power_dbm needs one row of finite numbers a pattern.")
-    if len(rows) < 4:
-        raise InputError(f"too few readings: {len(rows)}, and a fit needs at least 4.")
-    readings_dbm = readings_dbm.reshape(len(rows), -1)
-    surface = regroup(surface, rows)
-    design = np.column_stack([np.ones(len(rows)), surface.states[surface.contract(rows)]])
-    rng, power_mw = np.random.default_rng(seed), to_mw(readings_dbm)
-    if method == "nn":
-        from irs_testbed.estimation.network import fit_network
-
-        channel, unseen = fit_network(design, power_mw, rng)
-        partial = channel
-    else:
-        unseen = rng.permutation(len(rows))[: max(1, len(rows) // 8)]
-        seen = np.delete(np.arange(len(rows)), unseen)
-        partial = np.array([_fit(design[seen], p[seen], rng) for p in power_mw.T])
-        channel = np.array([_fit(design, p, rng) for p in power_mw.T])
-    holdout_dbm = np.full(readings_dbm.shape, np.nan)
-    holdout_dbm[unseen] = to_dbm(np.abs(design[unseen] @ partial.T) ** 2)
-    rmse_db = np.sqrt(np.nanmean((holdout_dbm - readings_dbm) ** 2, axis=0))
-    return Fit(surface, spread(surface, channel), method, holdout_dbm, rmse_db)
+    readings_dbm = _check_readings(power_dbm, len(rows))
+    run = {"auto": methods.bayesian, "amplitude": methods.amplitude, "nn": methods.network}[method]
+    with one_thread():
+        return run(regroup(surface, rows), rows, readings_dbm, np.random.default_rng(seed))
 
 
-def _fit(design: Complexes, power_mw: Floats, rng: np.random.Generator) -> Complexes:
-    scale = np.sqrt(power_mw.mean())
-    amplitude = np.sqrt(power_mw) / scale
-
-    def loss(packed: Floats) -> tuple[float, Floats]:
-        channel = packed.view(complex)
-        field = design @ channel
-        miss = np.abs(field) - amplitude
-        gradient = design.conj().T @ (miss * field / np.abs(field))
-        gradient[1:] += 0.3 * channel[1:]
-        return miss @ miss + 0.3 * packed[2:] @ packed[2:], 2 * gradient.view(float)
-
-    starts = 0.01 * rng.standard_normal((2, 2 * design.shape[1]))
-    starts[0, 0] = 1
-    fits = [
-        minimize(loss, s, jac=True, method="L-BFGS-B", options={"maxiter": 200}) for s in starts
-    ]
-    return scale * min(fits, key=lambda fit: fit.fun).x.view(complex)
+def _check_readings(power_dbm: ArrayLike, n_patterns: int) -> Floats:
+    try:
+        values = np.asarray(power_dbm)
+    except ValueError:
+        raise InputError("power_dbm must have rows of one length.") from None
+    if values.dtype.kind not in "iuf":
+        raise InputError(f"power_dbm must be real numbers, not {excerpt(power_dbm)}.")
+    if values.ndim not in (1, 2) or len(values) != n_patterns:
+        raise InputError(
+            f"power_dbm has shape {values.shape}, but {n_patterns:,} patterns need "
+            f"({n_patterns}, K): a row a pattern, a column a receiver."
+        )
+    if n_patterns < FEWEST_READINGS:
+        raise InputError(
+            f"too few readings: {n_patterns}, and a fit needs at least {FEWEST_READINGS}."
+        )
+    if n_patterns > MAX_READINGS:
+        raise InputError(f"{n_patterns:,} readings are past the limit of {MAX_READINGS:,}.")
+    values = values.astype(float).reshape(n_patterns, -1)
+    if not 1 <= values.shape[1] <= MAX_RECEIVERS:
+        raise InputError(
+            f"power_dbm has {values.shape[1]:,} columns, but there must be 1 to {MAX_RECEIVERS} "
+            "receivers."
+        )
+    for row, column in np.argwhere(~(np.abs(values) <= _LARGEST_DBM))[:1]:
+        value = values[row, column]
+        raise InputError(
+            f"power_dbm must be finite dBm, but row {row} (from 0) holds "
+            f"{'NaN' if np.isnan(value) else format(value, 'g')}. Leave out that reading."
+        )
+    return values

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Ints
+from irs_testbed.arrays import Ints
 from irs_testbed.errors import InputError
 from irs_testbed.surface import HELD, Surface
 
@@ -16,11 +16,3 @@ def regroup(surface: Surface, patterns: Ints) -> Surface:
     first_with: dict[bytes, int] = {}
     labels = np.array([first_with.setdefault(h.tobytes(), i) for i, h in enumerate(histories)])
     return surface.regrouped(np.where(varies, labels, HELD), patterns[0].astype(int))
-
-
-def spread(surface: Surface, grouped: Complexes) -> Complexes:
-    """(K, G+1) to (K, N+1): a group's members share its coefficient, and held elements get none."""
-    free = surface.groups != HELD
-    sizes = np.bincount(surface.groups[free])
-    shares = np.where(free, grouped[:, 1 + surface.groups] / sizes[surface.groups], 0)
-    return np.column_stack([grouped[:, 0], shares])

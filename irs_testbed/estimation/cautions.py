@@ -1,0 +1,67 @@
+"""Sentences that tell the user when the readings cannot support a fit's answer."""
+
+import numpy as np
+
+from irs_testbed.arrays import Floats
+from irs_testbed.estimation.fit import Fit
+from irs_testbed.objective import Objective
+from irs_testbed.optimization import quick_optimize
+
+_POOR_SHARE = 0.7  # of a constant's typical miss
+_DOUBTFUL_DB = 1.0
+_DRAWS = 8
+_READINGS_A_GROUP = 3  # what a fit with no prior needs
+
+
+def cautions(
+    fit: Fit, power_dbm: Floats, wild_readings: int = 0, has_prior: bool = True
+) -> tuple[str, ...]:
+    readings, groups = len(power_dbm), fit.surface.n_groups
+    found = []
+    if (np.ptp(power_dbm, axis=0) == 0).any():
+        found.append(
+            "A receiver read the same power for every pattern, so the surface may not reach it. "
+            "Check the antennas, and the receiver's range and resolution."
+        )
+    elif _predicts_poorly(fit, power_dbm):
+        found.append(
+            "The fit predicts unseen readings little better than their average, so its pattern "
+            "is a guess. Take more readings, and check that the room is still."
+        )
+    if not has_prior and readings < _READINGS_A_GROUP * groups:
+        found.append(
+            f"{readings:,} readings are too few for this estimator to learn {groups:,} elements or "
+            f"groups: it needs about {_READINGS_A_GROUP * groups:,}."
+        )
+    if has_prior and (shortfall_db := _shortfall_db(fit)) > _DOUBTFUL_DB:
+        found.append(
+            f"{readings:,} readings are too few to pin down {groups:,} elements or groups: a "
+            f"receiver's best pattern may be {shortfall_db:.1f} dB better than this fit's. "
+            "Take more readings, or group the elements."
+        )
+    if wild_readings:
+        found.append(
+            f"{wild_readings:,} wild reading(s) disagree with all the others and were discounted."
+        )
+    return tuple(found)
+
+
+def _predicts_poorly(fit: Fit, power_dbm: Floats) -> bool:
+    miss_db = np.nanmedian(np.abs(fit.holdout_dbm - power_dbm), axis=0)
+    spread_db = np.abs(power_dbm - np.median(power_dbm, axis=0)).mean(axis=0)
+    return bool((miss_db > _POOR_SHARE * spread_db).any())
+
+
+def _shortfall_db(fit: Fit) -> float:
+    """How far the pattern for one receiver is expected to fall short, at the worst receiver."""
+    assert fit.uncertainty is not None
+    states, rng = fit.surface.states, np.random.default_rng(0)
+    shortfalls_db = []
+    for k, mean in enumerate(fit.channel):
+        draws = mean + fit.uncertainty.errors[:_DRAWS, k]
+        channels = fit.surface.group_channel(np.vstack([mean, draws]))
+        best = states[[quick_optimize(states, c[None], Objective(), rng) for c in channels]]
+        reach = np.abs(channels[:, 0] + (channels[:, 1:] * best).sum(axis=1))
+        reached = np.abs(channels[:, 0] + channels[:, 1:] @ best[0])
+        shortfalls_db.append(20 * np.log10(reach[1:].sum() / reached[1:].sum()))
+    return max(shortfalls_db)

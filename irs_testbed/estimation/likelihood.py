@@ -1,0 +1,64 @@
+"""How a reading's amplitude follows from its field: a magnitude, noise, and a few wild values."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from irs_testbed.arrays import Complexes, Floats
+from irs_testbed.estimation.design import squared
+from irs_testbed.estimation.posterior import Fields
+
+_DOUBT_SIGMAS = 3.0  # a reading further than this from its prediction counts for less
+_GUESS_WEIGHT = 1.0  # how many readings' worth of trust the first guess of the noise gets
+_LEAST_VARIANCE = 1e-9  # of the power; keeps the matrices well conditioned
+
+
+@dataclass(frozen=True)
+class Line:
+    """The straight line that best predicts |z| over a Gaussian belief about z."""
+
+    amplitude: Floats  # the mean of |z|
+    slope: Complexes  # its gradient with respect to the mean of z
+    explained: Floats  # the variance of |z| that the line accounts for
+    unexplained: Floats  # the rest, which comes from not knowing the phase
+
+    @classmethod
+    def through(cls, fields: Fields) -> "Line":
+        """Exact for a well-known field, and close to Rayleigh's moments for an unknown one."""
+        power = squared(fields.mean) + 1e-100
+        lean = (fields.pseudo_variance * fields.mean.conj() ** 2).real / power
+        along = np.clip((fields.variance + lean) / 2, 0, fields.variance)
+        across = fields.variance - along
+        blur = across + along**2 / (along + power)
+        explained = along * power / (power + blur)
+        unexplained = blur**2 / (2 * power + 4.65 * blur)
+        amplitude = np.sqrt(power + fields.variance - explained - unexplained)
+        return cls(amplitude, fields.mean / np.sqrt(power + blur), explained, unexplained)
+
+
+@dataclass(frozen=True)
+class Noise:
+    """An amplitude's variance is `variances @ (1, power)`: receiver noise, and jitter in dB.
+
+    Whatever the model cannot describe also ends up here, so it is no measure of the receiver.
+    """
+
+    variances: Floats
+    guess: Floats
+
+    def variance(self, amplitude: Floats) -> Floats:
+        return self.variances[0] + (self.variances[1] + _LEAST_VARIANCE) * amplitude**2
+
+    def learn(self, amplitude: Floats, miss: Floats, variance: Floats) -> "Noise":
+        """One step towards the likeliest noise, given each reading's miss and expected variance."""
+        shares = np.outer(self.variances, 1 / variance)
+        shares[1] *= amplitude**2
+        found = shares @ np.minimum(miss**2 / variance, _DOUBT_SIGMAS**2)
+        found += _GUESS_WEIGHT * self.guess / self.variances
+        ratio = found / (shares.sum(axis=1) + _GUESS_WEIGHT)
+        return replace(self, variances=self.variances * ratio**0.7)
+
+
+def doubt(miss: Floats, variance: Floats) -> Floats:
+    """Extra variance that brings a surprising reading back to a believable number of sigmas."""
+    return np.maximum(miss**2 / _DOUBT_SIGMAS**2 - variance, 0)

@@ -1,0 +1,120 @@
+"""What a channel is expected to look like: a few beams, plus a part with no structure."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from irs_testbed.arrays import Complexes, Floats
+from irs_testbed.estimation.beams import Beams
+from irs_testbed.estimation.design import complex_normal, squared
+
+# A beam carries one of these shares of a group's power. Strong beams are rarer than weak ones.
+_LEVELS = np.append(0.5 / 3.0 ** np.arange(6), 0)
+_RARITY = 0.8
+_DIFFUSE_SHARE = 0.15
+_DIFFUSE_WEIGHT = 3.0  # how many readings' worth of trust that share gets
+_BEAM_STEP = 0.5
+_SCALE_STEP = 0.1
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the readings say of each coefficient or beam d, with K their covariance.
+
+    `found` is |dᴴK⁻¹y|², and `expected` is dᴴK⁻¹d, its mean if the prior is right. Where more was
+    found than expected, the prior should allow more power.
+    """
+
+    found: Floats
+    expected: Floats
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A zero-mean Gaussian over the G+1 coefficients, whose variances are learnt."""
+
+    beams: Beams
+    direct: float  # the variance of coefficient 0
+    diffuse: float  # each group's own variance
+    beam_powers: Floats  # (P,)
+    scale: float  # a group's typical power, which the levels are shares of
+    level_odds: Floats
+
+    @classmethod
+    def flat(cls, beams: Beams, direct: float, group_power: float) -> "Prior":
+        each = (1 - _DIFFUSE_SHARE) * group_power * beams.n_boards / beams.count
+        powers = np.full(beams.count, each)
+        return cls(beams, direct, _DIFFUSE_SHARE * group_power, powers, group_power, _odds(beams))
+
+    def apply(self, rows: Complexes) -> Complexes:
+        """`rows @ covariance`, without forming the covariance."""
+        product = self.diffuse * rows.astype(complex)
+        product[:, 0] = self.direct * rows[:, 0]
+        product[:, 1:] += self.beams.combine(self.beams.project(rows[:, 1:]) * self.beam_powers)
+        return product
+
+    def covariance(self) -> Complexes:
+        matrix = self.diffuse * np.eye(self.beams.n_groups + 1, dtype=complex)
+        matrix[0, 0] = self.direct
+        matrix[1:, 1:] += self.beams.covariance(self.beam_powers)
+        return matrix
+
+    def sample(self, count: int, rng: np.random.Generator) -> Complexes:
+        draws = complex_normal(rng, count, self.beams.n_groups + 1)
+        draws[:, 0] *= np.sqrt(self.direct)
+        draws[:, 1:] *= np.sqrt(self.diffuse)
+        weights = complex_normal(rng, count, self.beams.count) * np.sqrt(self.beam_powers)
+        draws[:, 1:] += self.beams.combine(weights).conj()
+        return draws
+
+    def learn(self, coefficients: Evidence, beams: Evidence) -> "Prior":
+        """One step towards the variances that the readings support."""
+        direct = self.direct + self.direct**2 * (coefficients.found[0] - coefficients.expected[0])
+        found = self.diffuse * coefficients.found[1:].sum()
+        found += _DIFFUSE_WEIGHT * _DIFFUSE_SHARE * self.scale / self.diffuse
+        expected = self.diffuse * coefficients.expected[1:].sum() + _DIFFUSE_WEIGHT
+        diffuse = self.diffuse * np.clip(found / expected, 0.25, 4) ** 0.7
+        powers, shares = self._match_beams(beams)
+        powers = self.beam_powers + _BEAM_STEP * (powers - self.beam_powers)
+        total = diffuse + powers.sum() / self.beams.n_boards
+        return replace(
+            self,
+            direct=max(direct, 0) + 2 * self.scale,
+            diffuse=diffuse,
+            beam_powers=powers,
+            scale=self.scale * (total / self.scale) ** _SCALE_STEP,
+            level_odds=(shares + _odds(self.beams)) / 2,
+        )
+
+    def _match_beams(self, evidence: Evidence) -> tuple[Floats, Floats]:
+        """Give each beam the variance that reproduces its mean power over all the levels.
+
+        Averaging over the levels, where sparse Bayesian learning would pick the likeliest variance,
+        keeps beams alive until readings rule them out. Also returns each level's share of beams.
+        """
+        expected = np.maximum(evidence.expected, 0)
+        without_own = 1 / np.maximum(1 - self.beam_powers * expected, 1e-9)
+        precision, signal = expected * without_own, evidence.found * without_own**2
+        levels = self.scale * _LEVELS[:, None]
+        shrink = 1 / (1 + levels * precision)
+        variance = levels * shrink
+        fit = signal * variance
+        odds = self.level_odds[:, None] * shrink * np.exp(fit - fit[0])
+        odds /= odds.sum(axis=0)
+        power = (odds * variance * (1 + fit)).sum(axis=0)
+        matched = 2 * power / (1 + np.sqrt(1 + 4 * signal * power))
+        return matched / np.maximum(1 - matched * precision, shrink[0]), odds.mean(axis=1)
+
+
+def _odds(beams: Beams) -> Floats:
+    """The chance of each level before any reading: together they hold the structured power."""
+    odds = _LEVELS[:-1] ** -_RARITY
+    odds *= (1 - _DIFFUSE_SHARE) * beams.n_boards / (beams.count * odds @ _LEVELS[:-1])
+    odds /= max(1, odds.sum() / 0.9)  # a small surface has too few beams to go round
+    return np.append(odds, 1 - odds.sum())
+
+
+def evidence_of(beams: Beams, pull: Complexes, own: Floats, beam: Floats) -> tuple[Evidence, ...]:
+    """Evidence on the coefficients and on the beams, from `pull` = covariance⁻¹ @ mean."""
+    found = squared(beams.project(pull[None, 1:].conj())[0])
+    return Evidence(squared(pull), own), Evidence(found, beam)
