@@ -56,7 +56,7 @@ class ChannelModel:
             self.noise = Noise(np.array([variance / 2, guess[1]]), guess)
             self._slopes = field / np.abs(field) / np.sqrt(variance + doubt(miss, variance))
             self._targets = np.abs(self._slopes) * amplitudes
-            self._set_anchor(field)
+            self._move_anchor(field, doubt(miss, variance))
         self._solve()
 
     @property
@@ -64,7 +64,8 @@ class ChannelModel:
         return self.posterior.mean
 
     def add(self, rows: np.ndarray, amplitudes: Floats) -> None:
-        slopes, targets, _ = self._stand_ins(self.posterior.fields(rows), amplitudes)
+        fields = self.posterior.fields(rows)
+        slopes, targets = self._stand_ins(fields, Line.through(fields), amplitudes)
         self.rows = np.vstack([self.rows, rows])
         self.amplitudes = np.append(self.amplitudes, amplitudes)
         self._slopes = np.append(self._slopes, slopes)
@@ -78,11 +79,15 @@ class ChannelModel:
         """
         for _ in range(steps):
             fields = self.posterior.fields()
-            slopes, targets, self.noise = self._stand_ins(self._left_out(fields), self.amplitudes)
+            others = self._left_out(fields)
+            line = Line.through(others)
+            slopes, targets = self._stand_ins(others, line, self.amplitudes)
             self._slopes += _STEP * (slopes - self._slopes)
             self._targets += _STEP * (targets - self._targets)
+            miss, variance = self._surprises(line, self.amplitudes)
+            self._move_anchor(fields.mean, doubt(miss, variance))
+            self.noise = self.noise.learn(line.amplitude, miss, variance)
             self.prior = self.prior.learn(*self.posterior.evidence())
-            self._set_anchor(fields.mean)
             self._solve()
             if tolerance:
                 moved = squared(times(self.rows, self.mean) - fields.mean).sum()
@@ -95,9 +100,11 @@ class ChannelModel:
 
     def surprises(self) -> tuple[Floats, Floats]:
         """Each reading's miss when it is left out, and the variance that the model expects."""
-        line = Line.through(self.left_out())
+        return self._surprises(Line.through(self.left_out()), self.amplitudes)
+
+    def _surprises(self, line: Line, amplitudes: Floats) -> tuple[Floats, Floats]:
         variance = line.explained + line.unexplained + self.noise.variance(line.amplitude)
-        return self.amplitudes - line.amplitude, variance
+        return amplitudes - line.amplitude, variance
 
     def _left_out(self, fields: Fields) -> Fields:
         slopes = self._slopes
@@ -110,19 +117,24 @@ class ChannelModel:
             fields.pseudo_variance + reach**2 / others,
         )
 
-    def _stand_ins(self, fields: Fields, amplitudes: Floats) -> tuple[Complexes, Floats, Noise]:
-        line = Line.through(fields)
-        miss = amplitudes - line.amplitude
-        scatter = line.unexplained + self.noise.variance(line.amplitude)
-        variance = scatter + line.explained
-        weight = 1 / np.sqrt(scatter + doubt(miss, variance))
+    def _stand_ins(
+        self, fields: Fields, line: Line, amplitudes: Floats
+    ) -> tuple[Complexes, Floats]:
+        miss, variance = self._surprises(line, amplitudes)
+        scatter = line.unexplained + self.noise.variance(line.amplitude) + doubt(miss, variance)
         targets = miss + (line.slope.conj() * fields.mean).real
-        noise = self.noise.learn(line.amplitude, miss, variance)
-        return weight * line.slope, weight * targets, noise
+        return line.slope / np.sqrt(scatter), targets / np.sqrt(scatter)
 
-    def _set_anchor(self, field: Complexes) -> None:
-        """Pin the readings' average phase, which leaves each of them the least uncertain."""
-        self._anchor = times(self.rows.T, field.conj()) / (squared(field).sum() + 1e-100)
+    def _move_anchor(self, field: Complexes, doubts: Floats) -> None:
+        """Measure all phases from a strong, believable reading, whose stand-in is then exact.
+
+        Without it the mean would fade to zero, the average over the phase that power cannot see.
+        """
+        best = np.argmax(self.amplitudes * np.abs(field) / (1 + 1e6 * doubts))
+        amplitude, phase = self.amplitudes[best], np.exp(1j * np.angle(field[best]))
+        weight = 1 / np.sqrt(self.noise.variance(amplitude) + doubts[best])
+        self._slopes[best], self._targets[best] = weight * phase, weight * amplitude
+        self._anchor = self.rows[best] / (phase * amplitude)
 
     def _solve(self) -> None:
         anchor = _ANCHOR_PRECISION * self._anchor
