@@ -14,6 +14,7 @@ Measure = Callable[[Ints, float], Floats]  # (M, N) patterns and the wait before
 PROBE_PATTERNS, _PASSES = 24, 3
 LONGEST_WAIT_S = 0.5
 _MOST_LAG = 16
+_AVERAGED_SHARES = 0.5, 0.75, 0.9
 _CHANCE_OF_ILLUSION = 1e-4  # that noise passes for an effect, at each lag tried
 _PATIENT_WAIT_S = 0.1
 _FIRST_RUNG_S, _RUNG, _HALVINGS, _WAIT_MARGIN = 0.002, 4, 3, 1.2
@@ -49,7 +50,7 @@ def examine(
 ) -> tuple[Response, Timing]:
     """Find the wait, from `wait_s` up, that gives steady readings, and the response with it."""
     response, probed_at_s = probe(measure, patterns, wait_s, rng), wait_s
-    if not response.is_visible.any() and wait_s < _PATIENT_WAIT_S:
+    if not response.is_visible.all() and wait_s < _PATIENT_WAIT_S:
         # A slow surface smears its effect over so many readings that it seems to have none.
         response, probed_at_s = probe(measure, patterns, _PATIENT_WAIT_S, rng), _PATIENT_WAIT_S
     timing = _time_steps(measure, patterns, response, wait_s)
@@ -74,19 +75,23 @@ def probe(measure: Measure, patterns: Ints, wait_s: float, rng: np.random.Genera
         _split_variance(order[: len(order) - lag], amplitude[lag:], least_variance)
         for lag in range(_MOST_LAG + 1)
     ]
+    # A running average hides the effect too. Undone, it shows; the steps then judge the lag.
+    for kept in _AVERAGED_SHARES:
+        undone = (amplitude[1:] - kept * amplitude[:-1]) / (1 - kept)
+        trials.append(_split_variance(order[1:], undone, least_variance))
     chance, between, within, means = (np.array(part) for part in zip(*trials, strict=True))
     is_visible = chance.min(axis=0) < _CHANCE_OF_ILLUSION
     # A lag must do clearly better than none.
-    lag = np.where(is_visible & (2 * within.min(axis=0) < within[0]), within.argmin(axis=0), 0)
-    each = lag, np.arange(len(lag))
+    best = np.where(is_visible & (2 * within.min(axis=0) < within[0]), within.argmin(axis=0), 0)
+    each = best, np.arange(len(best))
     return Response(
         level_dbm=level_dbm,
         effect_db=DB_PER_NEPER * np.sqrt(np.maximum(between[each] - within[each], 0) / _PASSES),
         noise_db=DB_PER_NEPER * np.sqrt(within[each]),
         rounding_db=rounding_db,
-        lag=lag,
+        lag=np.where(best <= _MOST_LAG, best, 0),
         is_visible=chance[each] < _CHANCE_OF_ILLUSION,
-        means_dbm=level_dbm + DB_PER_NEPER * np.log(means[lag, :, each[1]].T),
+        means_dbm=level_dbm + DB_PER_NEPER * np.log(np.maximum(means[best, :, each[1]].T, 1e-6)),
     )
 
 

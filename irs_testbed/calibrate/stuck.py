@@ -20,9 +20,10 @@ WEAK = 0.1
 _FINEST_EFFECT = 1e-4
 _LARGEST_STUCK_EFFECT = 0.3
 # How likely noise alone is to fake a working element's effect, and a stuck one's.
-_WORKING_CHANCE, _STUCK_CHANCE = 1e-7, 1e-4
+_WORKING_CHANCE, _STUCK_CHANCE, _PLAINLY_STUCK_CHANCE = 1e-7, 1e-3, 0.02
 # How many working elements may be expected to be in a fade as deep as an accused one seems to be.
 _RISK_AIMED_AT, _RISK_ALLOWED = 0.003, 0.03
+_FLAT_EXPONENT = 0.9
 _CANDIDATES_A_PICK, _MOST_PICKS = 4, 400
 _MOST_VARIED = 0.3  # of the elements in one pair; the others are needed for steering
 
@@ -78,9 +79,9 @@ def find_stuck(survey: Survey, budget: int, rounding_db: Floats) -> Verdict:
         cleared = ~tried | (chance < _WORKING_CHANCE)
         risk = survey.n_elements * np.prod([_fade_chance(e, cleared) for e in seen], axis=0)
         reach = np.min([np.abs(e.values) + 2 * e.deviation for e in seen], axis=0)
-        silent = ~cleared & (chance > _STUCK_CHANCE) & (reach < _LARGEST_STUCK_EFFECT)
-        stuck = silent & (risk < _RISK_ALLOWED)
-        if (cleared | (silent & (risk < _RISK_AIMED_AT))).all():
+        stuck = ~cleared & (chance > _STUCK_CHANCE) & (risk < _RISK_ALLOWED)
+        stuck &= reach < _LARGEST_STUCK_EFFECT
+        if (cleared | (stuck & (risk < _RISK_AIMED_AT) & (chance > _PLAINLY_STUCK_CHANCE))).all():
             break
     survey.check_fit()
     largest = np.max([np.abs(effects.values) for effects in seen], axis=0)
@@ -172,4 +173,7 @@ def _fade_chance(effects: _Effects, working: Bools) -> Floats:
     unevenness = np.log(power[working].mean()) - np.log(power[working]).mean() + 1e-3
     shape = (1 + np.sqrt(1 + 4 * unevenness / 3)) / (4 * unevenness)
     shape /= 1 + np.sqrt(2 / working.sum())  # one standard error towards deeper fades
-    return gammainc(shape, shape * power / power[working].mean())
+    chance = gammainc(shape, shape * power / power[working].mean())
+    # However uneven they are, close to zero a faded ray is about equally likely to lie anywhere.
+    deeper = np.minimum(power / power[working].min(), 1) ** _FLAT_EXPONENT
+    return np.where(deeper < 1, np.minimum(chance, chance[working].min() * deeper), chance)

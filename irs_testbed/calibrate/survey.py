@@ -23,6 +23,7 @@ _GOOD_FIT = 1.5  # times the repeat noise
 _FIRST_STEPS, _LATER_STEPS = 40, 8
 _RANDOM_STARTS = 4
 _UNEXPLAINED = 0.35  # of the spread of random patterns' readings
+_STRETCH = 150  # readings
 _MEDIAN_TO_DEVIATION = 1.483
 
 
@@ -57,7 +58,6 @@ class Survey:
         self._level_dbm = np.median(power_dbm, axis=0)
         self.amplitude = 10 ** ((power_dbm - self._level_dbm) / 20)
         self._noise_db, self._spread_db = noise_db, DB_PER_NEPER * self.amplitude.std(axis=0)
-        self._latest = slice(0, None)
         self.solutions: list[Solution] = []
         for amplitude, repeat_db in zip(self.amplitude.T, noise_db, strict=True):
             guess = self.solutions[0].model.states if self.solutions else nominal
@@ -74,7 +74,6 @@ class Survey:
 
     def add(self, patterns: Ints) -> None:
         amplitude = 10 ** ((self._measure(patterns) - self._level_dbm) / 20)
-        self._latest = slice(self.count, None)
         self.patterns = np.vstack([self.patterns, patterns])
         self.amplitude = np.vstack([self.amplitude, amplitude])
         self._refit()
@@ -89,15 +88,13 @@ class Survey:
                 return
 
     def check_fit(self) -> None:
-        """Raise if the model fails on the latest readings: all that it says would be in doubt."""
-        numbers = np.arange(self.count)[self._latest]
+        """Raise if the model fails on any stretch of readings: all it says would be in doubt."""
         for k, solution in enumerate(self.solutions):
-            predicted = solution.model.amplitude(self.patterns[numbers], numbers)
-            errors = np.abs(predicted - self.amplitude[numbers, k]) / np.maximum(predicted, 1)
-            misfit_db = DB_PER_NEPER * _MEDIAN_TO_DEVIATION * np.median(errors)
-            if misfit_db > np.hypot(
-                _GOOD_FIT * self._noise_db[k], _UNEXPLAINED * self._spread_db[k]
-            ):
+            predicted = solution.model.amplitude(self.patterns, np.arange(self.count))
+            errors = np.abs(predicted - self.amplitude[:, k]) / np.maximum(predicted, 1)
+            stretches = np.array_split(errors, max(self.count // _STRETCH, 1))
+            misfit_db = DB_PER_NEPER * _MEDIAN_TO_DEVIATION * max(map(np.median, stretches))
+            if misfit_db > np.hypot(2 * self._noise_db[k], _UNEXPLAINED * self._spread_db[k]):
                 raise FitError(
                     f"the readings stray {misfit_db:.2f} dB from any one channel, though they "
                     f"repeated to {self._noise_db[k]:.2f} dB. Something moved, or the elements are "

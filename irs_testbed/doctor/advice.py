@@ -126,7 +126,8 @@ def judge_settling(setup: Setup, report: Report, timing: Timing) -> None:
         report.recommended["campaign.settling_time"] = _ms(timing.wait_s)
         message = (
             f"readings need {format_duration(timing.wait_s)} after a switch to be steady, but get "
-            f"{format_duration(now_s) if now_s else 'none'}, so they lag: each holds part of an earlier pattern."
+            f"{format_duration(now_s) if now_s else 'none'}, so they lag: each holds part of an "
+            "earlier pattern."
         )
         report.add("settling", FAIL, message)
 
