@@ -17,11 +17,16 @@ from irs_testbed.errors import InputError, excerpt, unknown_name
 from irs_testbed.estimation import ESTIMATORS, Fit, estimate
 from irs_testbed.logs import LogOptions
 from irs_testbed.objective import Objective, as_objective
-from irs_testbed.optimization import OPTIMIZERS, check_optimizer, optimize
+from irs_testbed.optimization import OPTIMIZERS, optimize
 from irs_testbed.surface import Surface
 
+MEASURE_BOTH = "The best reading beats the prediction, perhaps by luck. Measure both to choose."
 _DEEPEST_BOUND = 0.01  # of the predicted amplitude: an interval stops 40 dB down
 _POOR_FIT = 0.7  # held-out error over the readings' own spread
+
+
+class NoFitError(InputError):
+    """The readings are too few, or too alike, to be fitted."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +50,7 @@ class Analysis:
         recording, baseline_dbm = self.recording, self.recording.baseline_dbm
         return {
             "source": str(recording.path),
+            "status": recording.run.status if recording.run else None,
             "simulated": recording.simulated,
             "receivers": recording.receivers,
             "units": recording.units,
@@ -158,8 +164,7 @@ def analyze_recording(recording: Recording, method: Method) -> Analysis:
     try:
         fit = estimate(recording.surface, patterns, power_dbm, method.estimator, seed=method.seed)
     except InputError as error:
-        raise InputError(f"{recording.path}: {error}{_why_so_few(recording)}") from error
-    check_optimizer(fit.surface, goal, method.optimizer, receivers=len(recording.receivers))
+        raise NoFitError(f"{recording.path}: {error}{_why_so_few(recording)}") from error
     best = int(goal.score_db(power_dbm).argmax())
     start = patterns[best] if method.optimizer == "refine" else None
     pattern = optimize(
@@ -168,6 +173,8 @@ def analyze_recording(recording: Recording, method: Method) -> Analysis:
     predicted_dbm = fit.predict(pattern[None])[0]
     interval_dbm = interval_of(pattern, fit, power_dbm)
     notes = [*recording.notes, *drift_notes, *fit.warnings, *_cautions(recording, goal, fit)]
+    if goal.score_db(power_dbm[best]) > goal.score_db(predicted_dbm):
+        notes.append(MEASURE_BOTH)
     return Analysis(
         recording, method, fit, drift_db, pattern, predicted_dbm, interval_dbm, rows[best], notes
     )
@@ -197,13 +204,11 @@ def _cautions(recording: Recording, goal: Objective, fit: Fit) -> list[str]:
     spread_db = recording.power_dbm[recording.training].std(axis=0)
     if recording.run is None and (fit.holdout_rmse_db > _POOR_FIT * spread_db).any():
         cautions.append(
-            "The fit explains little of the readings, so do not rely on this pattern. The log may "
-            "be too short, span several positions (--where), or have more bits an element (--bits)."
+            "A log fits this poorly when it is short, spans several positions (choose one with "
+            "--where), or has more bits an element (--bits). Do not rely on this pattern."
         )
     if goal.suppressed(len(recording.receivers)).any():
         cautions.append("Real boards miss a predicted null by several dB. Measure this pattern.")
-    if recording.run and recording.run.result is None:
-        cautions.append(f"The run is {recording.run.status}: these are its readings so far.")
     return cautions
 
 

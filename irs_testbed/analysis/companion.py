@@ -38,16 +38,19 @@ def companion_text(recording: Recording, method: Method) -> str:
     return json.dumps(record) + "\n"
 
 
-def read_companion(table: Path) -> Companion | None:
-    """None if there is no such file, or if it is someone else's."""
+def has_companion(table: Path) -> bool:
+    """As opposed to no such file, or to someone else's."""
     path = companion_path(table)
-    if not path.is_file() or path.stat().st_size > MAX_YAML_BYTES:
+    small = path.is_file() and path.stat().st_size <= MAX_YAML_BYTES
+    return small and _MARK in read_text(path, MAX_YAML_BYTES)
+
+
+def read_companion(table: Path) -> Companion | None:
+    if not has_companion(table):
         return None
-    text = read_text(path, MAX_YAML_BYTES)
-    if _MARK not in text:
-        return None
+    path = companion_path(table)
     try:
-        record = json.loads(text)
+        record = json.loads(read_text(path, MAX_YAML_BYTES))
         if record[_MARK] != _FORMAT:
             raise ValueError(f"this release reads format {_FORMAT}")
         objective = Objective(**record["objective"])

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from irs_testbed.analysis.answer import analyze_recording
-from irs_testbed.analysis.companion import companion_path, companion_text
+from irs_testbed.analysis.companion import companion_path, companion_text, has_companion
 from irs_testbed.analysis.outputs import check_absent
 from irs_testbed.analysis.recording import Method, Recording
 from irs_testbed.arrays import Ints
@@ -21,9 +21,9 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 def export_file(recording: Recording, method: Method, form: str, path: Path, force: bool) -> None:
-    targets = [path, companion_path(path)] if form == "csv" else [path]
-    for target in targets:
-        check_absent(target, force, recording.path)
+    check_absent(path, force, recording.path)
+    if form == "csv":  # a companion without its table describes nothing
+        check_absent(companion_path(path), force or has_companion(path), recording.path)
     with replacing(path) as draft:
         if form in ("csv", "hex"):
             with draft.open("w", encoding="utf-8", newline="") as text:

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from irs_testbed.report.findings import Findings
 from irs_testbed.ui.terminal import plain
 
-# Okabe and Ito's colours, which survive colour blindness.
+# Okabe and Ito's colours, which survive colour blindness, with a darker red.
 BLUE, SKY, GREEN, ORANGE, RED, PINK, GREY = (
-    "#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7", "#777777",
+    "#0072B2", "#56B4E9", "#009E73", "#E69F00", "#C1121F", "#CC79A7", "#777777",
 )  # fmt: skip
 WIDTH_INCHES = 8.0
 MOST_PANELS = 12

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from irs_testbed.analysis.answer import Analysis, analyze_recording
+from irs_testbed.analysis.answer import MEASURE_BOTH, Analysis, NoFitError, analyze_recording
 from irs_testbed.analysis.drift import find_drift
 from irs_testbed.analysis.recording import Method, Recording
 from irs_testbed.arrays import Floats, Ints
 from irs_testbed.errors import InputError
 from irs_testbed.estimation import estimate
-from irs_testbed.optimization import check_optimizer, optimize
+from irs_testbed.optimization import optimize
 from irs_testbed.strategies import make_strategy
 from irs_testbed.strategies.base import Task
 
@@ -60,19 +60,17 @@ class Findings:
 def investigate(recording: Recording, method: Method) -> Findings:
     run = recording.run
     result = run.result if run and method == recording.method else None
-    check_optimizer(
-        recording.surface, method.objective, method.optimizer, receivers=len(recording.receivers)
-    )
     try:
         analysis = analyze_recording(recording, method)
         drift_db, notes = analysis.drift_db, analysis.notes
-    except InputError as error:
+    except NoFitError as error:
         if run is None:
             raise
         cause = str(error).removeprefix(f"{recording.path}: ")
         analysis, (drift_db, notes) = None, find_drift(recording)
         notes.append(f"There is no fit, so some figures are missing: {cause}")
-    notes = list(dict.fromkeys([*(result["notes"] if result else []), *notes]))
+    if result:  # the campaign has already measured both
+        notes = list(dict.fromkeys([*result["notes"], *(n for n in notes if n != MEASURE_BOTH)]))
     findings = Findings(recording, method, analysis, drift_db, notes)
     if not len(drift_db):
         return findings

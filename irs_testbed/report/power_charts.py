@@ -78,7 +78,7 @@ def timeline(figure: Figure, findings: Findings) -> str | None:
     if recording.run or not recording.training.all():
         canvas.legend(figure)
     caption = "Every reading as it was taken."
-    if (recording.kinds == REFERENCE).any():
+    if (np.cumsum(recording.training)[recording.kinds == REFERENCE] > 0).any():
         caption += " Drift checks repeat two fixed patterns"
         caption += "." if drifts else ", and found no drift beyond the noise."
     return caption + canvas.left_out(findings)
@@ -98,7 +98,7 @@ def _clock(findings: Findings) -> tuple[Floats, str, float]:
 
 def _dots(axes: Axes, x: Floats, y: Floats, colour: str, marker: str, label: str) -> None:
     many = len(x) > _MOST_VECTOR_POINTS
-    size = 1.5 if many else 3.5 if marker != "^" else 6
+    size = {".": float(np.clip(90 / np.sqrt(len(x) + 1), 1.5, 7)), "^": 6}.get(marker, 3.5)
     axes.plot(x, y, marker, color=colour, markersize=size, mew=0, label=label, rasterized=many)
 
 
@@ -123,7 +123,7 @@ def convergence(figure: Figure, findings: Findings) -> str | None:
     axes.step(
         steps + 1, sign * best_db[steps], where="post", color=GREY, label="Best reading so far"
     )
-    caption = "What stopping early would have given."
+    caption = "What stopping early would have given." + _drift_remark(findings)
     if findings.refits:
         counts, scores_db = np.array(findings.refits).T
         axes.plot(
@@ -155,7 +155,13 @@ def prediction(figure: Figure, findings: Findings) -> str | None:
         axes.plot(span, span, color="black", lw=0.6, zorder=1)
         axes.set(xlim=span, ylim=span, xlabel=f"Measured ({unit})", ylabel=f"Predicted ({unit})")
         axes.set_box_aspect(1)
+        axes.locator_params(nbins=5)
         axes.text(0.04, 0.92, f"{fit.holdout_rmse_db[k]:.2f} dB rms", transform=axes.transAxes)
         axes.grid()
     canvas.legend(figure)
-    return "Each reading is predicted by a fit that did not see it." + canvas.left_out(findings)
+    caption = "Each reading shown is predicted by a fit that did not see it."
+    return caption + _drift_remark(findings) + canvas.left_out(findings)
+
+
+def _drift_remark(findings: Findings) -> str:
+    return " Drift is taken out." if findings.drift_db.any() else ""

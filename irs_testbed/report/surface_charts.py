@@ -32,17 +32,20 @@ def rivals(figure: Figure, findings: Findings) -> str | None:
     if findings.rms is None:
         return None
     _draw_patterns(figure, findings.recording.surface, findings.choices)
+    run = findings.recording.run
+    steered = run and run.profile["campaign"]["strategy"] in ("adaptive", "greedy")
     return (
         "From the same readings, random-max sampling (RMS) keeps the best one, and the conditional "
         "sample mean (CSM) gives each element the state with the best mean reading. "
-        "Both are meant for random patterns."
+        "Both are meant for random patterns"
+        + (": here they profit from those that the strategy chose." if steered else ".")
     )
 
 
 def _draw_patterns(figure: Figure, surface: Surface, choices: list[Choice]) -> None:
     stacked = _height_over_width(surface) < 0.6
     rows, columns = (len(choices), 1) if stacked else (1, len(choices))
-    width_inches = WIDTH_INCHES if stacked or columns > 1 else 5.0
+    width_inches = 5.0 if rows > 1 or (columns == 1 and not stacked) else WIDTH_INCHES
     panel_inches = min((width_inches - 1.2) / columns * _height_over_width(surface), 3.6)
     figure.set_size_inches(width_inches, 0.3 + rows * (panel_inches + 0.6))
     count = surface.n_states
@@ -52,7 +55,7 @@ def _draw_patterns(figure: Figure, surface: Surface, choices: list[Choice]) -> N
         axes = figure.add_subplot(rows, columns, number, title=choice.label)
         image = _draw_map(axes, surface, choice.pattern.astype(float), colours, -0.5, count - 0.5)
     ticks = range(0, count, -(-count // 8))
-    figure.colorbar(image, ax=figure.axes, ticks=ticks, label="State", shrink=0.7, aspect=12)
+    figure.colorbar(image, ax=figure.axes, ticks=ticks, label="State", shrink=0.7 / rows, aspect=12)
 
 
 def channel(figure: Figure, findings: Findings) -> str | None:

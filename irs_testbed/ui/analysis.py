@@ -60,6 +60,8 @@ def print_caveats(console: Console, recording: Recording, notes: list[str]) -> N
     """What must be seen whatever else is printed."""
     if recording.simulated:
         say(console, f"SIMULATED readings ({recording.backend} backend)", "magenta")
+    if recording.run and recording.run.result is None:
+        say(console, f"The run is {recording.run.status}: these are its readings so far.", "yellow")
     for entry in recording.skipped:
         say(console, f"Skipped   {entry.summary(recording.row_word)}", "yellow")
     for note in notes:

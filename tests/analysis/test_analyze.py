@@ -102,7 +102,7 @@ def test_a_log_that_no_channel_explains_is_not_trusted(tmp_path):
     rng = np.random.default_rng(0)
     rows = [f"0x{rng.bytes(2).hex()},{rng.normal(-60, 2)}" for _ in range(80)]
     (path := tmp_path / "log.csv").write_text("\n".join(rows))
-    assert any("do not rely" in note for note in analyze(path).notes)
+    assert any("Do not rely" in note for note in analyze(path).notes)
 
 
 def test_too_few_rows_name_those_that_were_skipped(tmp_path):

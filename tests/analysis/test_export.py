@@ -116,6 +116,8 @@ def test_nothing_is_overwritten_unasked(run, tmp_path):
     assert "--force" in refusal("export", run.path, "--out", path)
     assert path.read_text() == "precious"
     export(run.path, "csv", path, force=True)
+    path.unlink()
+    export(run.path, "csv", path)  # the companion left behind is no obstacle
     for source, target in ((path, path), (run.path, run.path / "run.sqlite")):
         with pytest.raises(InputError, match="readings themselves"):
             export(source, "csv", target, force=True)
