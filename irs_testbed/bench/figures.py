@@ -15,17 +15,17 @@ from irs_testbed.sim.scenarios import SCENARIOS
 
 # Okabe and Ito's colours, with a marker each so that print and colour blindness lose nothing.
 _STYLES = {
-    "adaptive": ("#0072B2", "o"),
-    "random": ("#56B4E9", "s"),
-    "nn-ge": ("#D55E00", "^"),
-    "nn-sdr": ("#882255", "v"),
-    "nn-sr": ("#E69F00", "<"),
-    "greedy": ("#009E73", "D"),
-    "greedy-columns": ("#009E73", "|"),
-    "greedy-tiles": ("#009E73", "d"),
-    "codebook": ("#E69F00", "*"),
-    "csm": ("#CC79A7", "x"),
-    "rms": ("#777777", "+"),
+    "adaptive": ("#0072B2", "o-"),
+    "random": ("#56B4E9", "s-"),
+    "nn-ge": ("#D55E00", "^-"),
+    "nn-sdr": ("#882255", "v-"),
+    "nn-sr": ("#E69F00", "<-"),
+    "greedy": ("#009E73", "D-"),
+    "greedy-columns": ("#009E73", "|--"),
+    "greedy-tiles": ("#009E73", ".:"),
+    "codebook": ("#E69F00", "*-"),
+    "csm": ("#CC79A7", "x-"),
+    "rms": ("#777777", "+-"),
 }
 
 
@@ -43,7 +43,7 @@ def draw_suite(suite: Suite, results: Results, folder: Path) -> Path | None:
 
     lines = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines()}
     figure.legend(
-        list(lines.values()), list(lines), loc="outside lower center", ncols=3 + 2 * (columns - 1),
+        list(lines.values()), list(lines), loc="outside lower center", ncols=2 + columns,
         frameon=False,
     )  # fmt: skip
     counts = [len(results.outcomes(s, m)) for curves in panels for s in curves for m in s.budgets]
@@ -71,14 +71,19 @@ def _draw_panel(axes: Axes, curves: list[Series], results: Results, as_snr: bool
         means_db = np.array([gaps.mean() for gaps in gaps_db])
         margins_db = np.array([margin(gaps) for gaps in gaps_db])
         heights_db = perfect_snr_db - means_db if as_snr else means_db
-        colour, marker = _STYLES[series.scheme]
+        colour, line = _STYLES[series.scheme]
         ours = series.scheme == "adaptive"
         axes.plot(
-            budgets, heights_db, color=colour, marker=marker, markersize=5, lw=2.6 if ours else 1.3,
+            budgets, heights_db, line, color=colour, markersize=5, lw=2.6 if ours else 1.3,
             zorder=3 if ours else 2, label=SCHEMES[series.scheme].label,
         )  # fmt: skip
         axes.fill_between(
-            budgets, heights_db - margins_db, heights_db + margins_db, color=colour, alpha=0.2, lw=0
+            budgets,
+            heights_db - margins_db,
+            heights_db + margins_db,
+            color=colour,
+            alpha=0.15,
+            lw=0,
         )
 
     ticks = sorted({budget for series in curves for budget in series.budgets})
