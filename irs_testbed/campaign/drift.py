@@ -14,7 +14,7 @@ from irs_testbed.arrays import Floats
 _SMALLEST_SPLIT_DB = 0.3  # between the two references; real benches wander by less
 _SMALLEST_JUMP_DB = 1.0  # of both together, from one check to the next
 _FALSE_ALARM_RATE = 2e-4
-_KNOT_PENALTY = 9.0  # chi-squared that each knot of the drift curve must explain
+_FALSE_KNOT_RATE = 2e-3  # how often noise alone may add a knot to the drift curve
 _MOST_KNOTS = 65
 
 
@@ -112,17 +112,22 @@ class DriftWatch:
         variance = self._squares / max(self._freedom, 1) + _resolution_db(levels_dbm) ** 2 / 4
         precision = 1 / np.maximum(variance, 1e-6)
         common_db = (levels_dbm * precision).sum(axis=1) / precision.sum(axis=0)
+        # The noise is itself estimated, at first from very few repeats.
+        penalty = stdtrit(max(self._freedom, 1), _FALSE_KNOT_RATE / 2) ** 2
         where = np.append(np.arange(n_readings) + 0.5, n_readings)
         curves = np.column_stack(
             [
-                np.interp(where, *_broken_line(positions, series_db, repeats * total))
+                np.interp(where, *_broken_line(positions, series_db, repeats * total, penalty))
                 for series_db, total in zip(common_db.T, precision.sum(axis=0), strict=True)
             ]
         )
         return curves[:-1] - curves[-1]
 
 
-def _broken_line(positions: Floats, values: Floats, precision: Floats) -> tuple[Floats, Floats]:
+def _broken_line(
+    positions: Floats, values: Floats, precision: Floats, penalty: float
+) -> tuple[Floats, Floats]:
+    """Knots and heights. Each knot must explain `penalty` of chi-squared."""
     candidates, count = [], 1
     while count <= min(len(np.unique(positions)), _MOST_KNOTS):
         knots = np.linspace(positions[0], positions[-1], count)
@@ -130,7 +135,7 @@ def _broken_line(positions: Floats, values: Floats, precision: Floats) -> tuple[
         weight = np.sqrt(precision)
         heights = np.linalg.lstsq(basis * weight[:, None], values * weight)[0]
         misfit = precision @ (basis @ heights - values) ** 2
-        candidates.append((misfit + _KNOT_PENALTY * count, knots, heights))
+        candidates.append((misfit + penalty * count, knots, heights))
         count = max(2, 2 * count - 1)
     return min(candidates, key=lambda candidate: candidate[0])[1:]
 

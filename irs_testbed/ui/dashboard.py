@@ -104,13 +104,11 @@ def _findings(progress: Progress) -> list[Text]:
     lines = []
     if progress.best_db is not None:
         gain_db = progress.gain_db(progress.best_db)
-        lines.append(_line(f"Best so far {gain_db:+6.2f} dB over all zeros", "bold"))
-    if forecasts := tuple(progress.forecasts):
-        last = forecasts[-1]
-        gain_db, low_db, high_db = map(progress.gain_db, (last.score_db, last.low_db, last.high_db))
-        widths_db = [forecast.high_db - forecast.low_db for forecast in forecasts]
-        lines.append(_line(f"Predicted   {gain_db:+6.2f} dB ({low_db:+.1f} to {high_db:+.1f})"))
-        lines.append(_line("Uncertainty ").append(sparkline(widths_db, 24), "cyan"))
+        lines.append(_line(f"Best so far  {gain_db:+.2f} dB over all zeros", "bold"))
+    if predicted := progress.forecast_text:
+        widths_db = list(progress.widths_db.copy().values())
+        lines.append(_line(f"Predicted    {predicted}"))
+        lines.append(_line("Uncertainty  ").append(sparkline(widths_db, 24), "cyan"))
     return lines
 
 

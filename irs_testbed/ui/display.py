@@ -102,8 +102,6 @@ def _progress_line(progress: Progress, is_last: bool) -> str:
         parts.append(pace_text(progress))
     if progress.best_db is not None:
         parts.append(f"best so far {progress.gain_db(progress.best_db):+.2f} dB")
-    if progress.forecasts:
-        last = progress.forecasts[-1]
-        gain_db, low_db, high_db = map(progress.gain_db, (last.score_db, last.low_db, last.high_db))
-        parts.append(f"predicted {gain_db:+.2f} dB ({low_db:+.1f} to {high_db:+.1f})")
+    if predicted := progress.forecast_text:
+        parts.append(f"predicted {predicted}")
     return "; ".join(parts)

@@ -1,12 +1,14 @@
 """What a display knows about a campaign. Each event costs the same, however long the run."""
 
 from collections import Counter, deque
+from math import log2
 from time import monotonic
 
 from irs_testbed.arrays import Floats
 from irs_testbed.campaign.events import (
     BASELINE,
     TRAINING,
+    VERIFICATION,
     ChannelChange,
     Event,
     Fault,
@@ -24,7 +26,8 @@ class Progress:
         self.training = self.checks = 0
         self.last: Reading | None = None
         self.recent_dbm: deque[Floats] = deque(maxlen=_REMEMBERED)
-        self.forecasts: deque[Forecast] = deque(maxlen=_REMEMBERED)
+        self.forecast: Forecast | None = None
+        self.widths_db: dict[int, float] = {}  # of its interval, four for each doubling of readings
         self.baseline_db: float | None = None  # this and `best_db` are the objective's score
         self.best_db: float | None = None
         self.best_dbm: Floats | None = None
@@ -40,7 +43,8 @@ class Progress:
         if isinstance(event, Reading):
             self._hear_reading(event)
         elif isinstance(event, Forecast):
-            self.forecasts.append(event)
+            self.forecast = event
+            self.widths_db[int(4 * log2(self.training + 1))] = event.high_db - event.low_db
         elif isinstance(event, Fault):
             self.faults[event.device] += 1
             self.failing.add(event.device)
@@ -64,10 +68,18 @@ class Progress:
         """Over the all-zeros baseline."""
         return score_db - (self.baseline_db or 0.0)
 
+    @property
+    def forecast_text(self) -> str | None:
+        if (forecast := self.forecast) is None:
+            return None
+        scores_db = (forecast.score_db, forecast.low_db, forecast.high_db)
+        return "{:+.2f} dB ({:+.2f} to {:+.2f})".format(*map(self.gain_db, scores_db))
+
     def _hear_reading(self, reading: Reading) -> None:
         self.last = reading
         self.failing = set()
-        self.recent_dbm.append(reading.power_dbm)
+        if reading.kind in (TRAINING, VERIFICATION):  # the references would swamp the scale
+            self.recent_dbm.append(reading.power_dbm)
         score_db = float(self.started.task.objective.score_db(reading.power_dbm))
         if reading.kind == TRAINING:
             self.training += 1

@@ -37,3 +37,12 @@ def test_a_still_room_raises_no_alarm(seed, impairments):
 def test_a_changed_channel_is_reported_with_its_time(seed):
     [note] = changes(outcome_with(seed, "paper", channel_change_at=230)[0])
     assert re.search(r"readings 200 \(\d{4}-.*\) and 250 \(", note)
+
+
+def test_noise_is_seldom_taken_for_drift():
+    spans_db = []
+    for seed in range(12):
+        room = Simulation(SURFACE, "paper", receivers=5, seed=seed)
+        outcome = tune(SURFACE, room.measure, measurements=80, strategy="rms", seed=seed)
+        spans_db.extend(np.ptp(outcome.drift_db, axis=0))
+    assert np.count_nonzero(spans_db) <= 1

@@ -54,7 +54,7 @@ def test_a_frame_tells_the_state_and_shows_foreign_text_as_text():
         "300/1,000,000",
         "best  -53.00",
         "Best so far  +7.00 dB",
-        "+9.00 dB (+8.0 to +9.5)",
+        "+9.00 dB (+8.00 to +9.50)",
         "board recovering, 3 fault(s)",
         r"[red]x[/blue]\x1b[2J",
     ):
