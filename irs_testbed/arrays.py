@@ -1,9 +1,11 @@
 """Names for the array types that cross module boundaries, and decibel conversions."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Ints = NDArray[np.integer]
+Ints = NDArray[Any]  # numpy's stubs do not take `dtype=int` for an np.integer
 Floats = NDArray[np.floating]
 Complexes = NDArray[np.complexfloating]
 Bools = NDArray[np.bool_]

@@ -61,6 +61,17 @@ class Surface:
     (rows, columns), or one label an element. Elements where `mask` is false stay in state 0.
     """
 
+    panels: tuple[Panel, ...]
+    bits: int
+    n_states: int
+    n_elements: int
+    states: Complexes
+    positions: Floats  # (N, 3) in wavelengths
+    has_geometry: bool
+    groups: Ints  # each element's group, or HELD
+    n_groups: int
+    held_states: Ints
+
     def __init__(
         self,
         rows: int,
@@ -231,10 +242,10 @@ def surface_to_record(surface: Surface) -> dict[str, Any]:
 
 
 def surface_from_record(record: dict[str, Any]) -> Surface:
-    panels = [
-        Panel(**{key: tuple(v) if isinstance(v, list) else v for key, v in panel.items()})
-        for panel in record["panels"]
-    ]
+    def frozen(value: Any) -> Any:
+        return tuple(value) if isinstance(value, list) else value
+
+    panels = [Panel(**{key: frozen(v) for key, v in panel.items()}) for panel in record["panels"]]
     states = [complex(*pair) for pair in record["states"]]
     surface = Surface.of_panels(panels, record["bits"], states)
     return surface.regrouped(np.array(record["groups"]), np.array(record["held_states"]))
@@ -243,7 +254,7 @@ def surface_from_record(record: dict[str, Any]) -> Surface:
 def _state_table(states: ArrayLike | None, n_states: int) -> Complexes:
     if states is None:
         # Rounding makes one-bit states exactly real, which the numerics can exploit.
-        return np.round(np.exp(2j * np.pi * np.arange(n_states) / n_states), 15)
+        return np.exp(2j * np.pi * np.arange(n_states) / n_states).round(15)
     table = _numbers(states, "states", complex)
     if table.shape != (n_states,):
         raise InputError(f"states must be {n_states} complex numbers, not shape {table.shape}.")

@@ -57,7 +57,7 @@ def connect(
             raise DevicesFailed(failure.faults, "these devices could not be opened:") from failure
         if backend is Backend.HARDWARE:
             _check_calibrated_devices(setup, devices, rig.identities)
-        yield Connection(rig, world and world.simulation)
+        yield Connection(rig, world.simulation if world else None)
 
 
 @contextmanager

@@ -24,7 +24,7 @@ _LARGEST_PROFILE_BYTES = 2**28
 def emulated_bench(setup: Setup, record: Path | None) -> Iterator[Addresses]:
     with ExitStack() as stack:
         try:
-            file = record and stack.enter_context(record.open("a", encoding="utf-8"))
+            file = stack.enter_context(record.open("a", encoding="utf-8")) if record else None
         except OSError as error:
             raise InputError(f"cannot write {record}: {error.strerror}.") from error
         world = World(setup, real_time=True, record=file)
@@ -35,7 +35,7 @@ def write_pointed_profile(path: Path, setup: Setup, addresses: Addresses) -> Non
     if path.exists() and not read_bytes(path, _LARGEST_PROFILE_BYTES).startswith(_HEADING.encode()):
         raise InputError(f"{path} exists, and `emulate` did not write it. Choose another name.")
     record = setup.to_record()
-    entries = [*record["boards"], *record["receivers"], record.get("source")]
+    entries = [*record["boards"], *record["receivers"], record.get("source", {})]
     for entry, device in zip(entries, setup.devices, strict=False):
         entry.update(addresses[device])
     with replacing(path) as draft:

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from threading import Event as Flag
 from time import monotonic
+from typing import Any
 
 from irs_testbed.arrays import Floats
 from irs_testbed.backends import Backend
@@ -200,7 +201,7 @@ class _Session:
         return summary
 
 
-def _listed(values: Floats | None) -> list[float] | None:
+def _listed(values: Floats | None) -> list[Any] | None:
     # JSON has no NaN, which is how a fit says that it cannot know.
     return None if values is None else [v if v == v else None for v in values.tolist()]
 

@@ -17,7 +17,8 @@ _VARIABLE = {"type": "string", "pattern": r"\$\{"}
 
 def editor_schema() -> Schema:
     drivers = {role: _options_by_driver(role) for role in ROLES}
-    models = [Profile, *(model for named in drivers.values() for model in named.values())]
+    models: list[type[BaseModel]] = [Profile]
+    models += [model for named in drivers.values() for model in named.values()]
     references, schema = models_json_schema([(model, "validation") for model in models])
     definitions = schema["$defs"]
     for role, named in drivers.items():

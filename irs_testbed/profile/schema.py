@@ -49,7 +49,7 @@ def _one_of(what: str, allowed: Collection[str]) -> AfterValidator:
 
 
 def _choice(what: str, allowed: Collection[str], default: str) -> Any:
-    field = Field(default, json_schema_extra={"enum": list(allowed)})
+    field: Any = Field(default, json_schema_extra={"enum": list(allowed)})
     field.metadata.append(_one_of(what, allowed))
     return field
 

@@ -61,7 +61,8 @@ class World:
         if len(scenes) > 1 and end_s > start_s:
             edges_s = [start_s, *(scene.since_s for scene in scenes[1:]), end_s]
             powers_mw = to_mw([self._signal_dbm(scene, receiver) for scene in scenes])
-            power_dbm += to_dbm(np.average(powers_mw, weights=np.diff(edges_s)) / powers_mw[-1])
+            mixed_mw = np.average(powers_mw, weights=np.diff(edges_s))
+            power_dbm += float(to_dbm(mixed_mw / powers_mw[-1]))
         if self._record:
             patterns = sorted({self._surface.to_hex(scene.pattern) for scene in scenes})
             self.note(receiver=receiver, patterns=patterns, power_dbm=float(power_dbm))
