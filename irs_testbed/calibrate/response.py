@@ -80,9 +80,10 @@ def probe(measure: Measure, patterns: Ints, wait_s: float, rng: np.random.Genera
         undone = (amplitude[1:] - kept * amplitude[:-1]) / (1 - kept)
         trials.append(_split_variance(order[1:], undone, least_variance))
     chance, between, within, means = (np.array(part) for part in zip(*trials, strict=True))
-    is_visible = chance.min(axis=0) < _CHANCE_OF_ILLUSION
     # A lag must do clearly better than none.
-    best = np.where(is_visible & (2 * within.min(axis=0) < within[0]), within.argmin(axis=0), 0)
+    ratio, is_shown = between / within, chance < _CHANCE_OF_ILLUSION
+    is_better = ~is_shown[0] | (ratio.max(axis=0) > 2 * ratio[0])
+    best = np.where(is_shown.any(axis=0) & is_better, ratio.argmax(axis=0), 0)
     each = best, np.arange(len(best))
     return Response(
         level_dbm=level_dbm,
@@ -90,7 +91,7 @@ def probe(measure: Measure, patterns: Ints, wait_s: float, rng: np.random.Genera
         noise_db=DB_PER_NEPER * np.sqrt(within[each]),
         rounding_db=rounding_db,
         lag=np.where(best <= _MOST_LAG, best, 0),
-        is_visible=chance[each] < _CHANCE_OF_ILLUSION,
+        is_visible=is_shown[each],
         means_dbm=level_dbm + DB_PER_NEPER * np.log(np.maximum(means[best, :, each[1]].T, 1e-6)),
     )
 
