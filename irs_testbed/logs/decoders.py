@@ -122,8 +122,10 @@ class HexDecoder(Decoder):
             if not self._skip_mangled:
                 raise mangled_error(self.table, row, column)
             raise Unusable("a spreadsheet turned the pattern into a number")
-        if not found or not ours or (not found.prefixed and len(found.digits) < length / 2):
+        if not found or not ours:
             raise Unusable(NO_PATTERN)
+        if not (found.prefixed or self.table.header) and len(found.digits) < length / 2:
+            raise Unusable(NO_PATTERN)  # such as a frequency, on another kind of line
         if len(found.digits) > length:
             raise Unusable(f"the pattern has more than {length} hex digits")
         raise Unusable(
