@@ -1,9 +1,10 @@
-"""Run schemes on one draw, through the same strategies and engine as a real campaign."""
+"""Run schemes on one draw, through the same strategies and plan as a real campaign."""
 
 import tracemalloc
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from importlib import import_module
 from time import process_time
 from typing import NamedTuple, TypeVar
@@ -13,7 +14,9 @@ from threadpoolctl import threadpool_limits
 
 from irs_testbed.arrays import Floats, Ints
 from irs_testbed.bench.cases import FIRST_SEED, Case
+from irs_testbed.campaign.events import Reading
 from irs_testbed.campaign.plan import Outcome as Tuned
+from irs_testbed.campaign.plan import Plan
 from irs_testbed.campaign.tuning import tune
 from irs_testbed.estimation import Fit, estimate
 from irs_testbed.objective import Objective
@@ -41,7 +44,7 @@ class Scheme:
 
 
 SCHEMES = {
-    "adaptive": Scheme("Adaptive (ours)", "adaptive"),
+    "adaptive": Scheme("Adaptive (ours)", "adaptive", "adaptive"),
     "adaptive-stop": Scheme("Adaptive, stopping at 0.5 dB", "adaptive", tolerance_db=0.5),
     "random": Scheme("Random patterns, our fit", "random", "rms"),
     "random-memory": Scheme("Random patterns, memory traced", "random", "rms", traces_memory=True),
@@ -64,7 +67,7 @@ class Outcome(NamedTuple):
     gap_db: float  # short of perfect knowledge, in true power
     perfect_db: float
     readings: int
-    cpu_s: float  # to fit and optimise if the run is shared, or else for all thinking
+    cpu_s: float  # all thinking for adaptive schemes; for the others, to fit and optimise
     peak_mb: float = 0.0
 
 
@@ -110,6 +113,8 @@ class _Draw:
         elif scheme.shares_run_of is None:
             tuned, cpu_s = self._tune(scheme, budget)
             pattern, readings = tuned.pattern, tuned.measurements
+        elif scheme.shares_run_of == "adaptive":
+            (pattern, cpu_s), readings = self._adaptive_picks[budget], budget
         else:
             run = self._run(scheme.shares_run_of)
             patterns, power_dbm = run.patterns[:budget], run.power_dbm[:budget]
@@ -149,6 +154,26 @@ class _Draw:
         surface = self._job.case.surface(scheme.groups)
         tuned, cpu_s = _timed(partial(campaign, surface, measure, budget, scheme.strategy))
         return tuned, cpu_s - simulating_s
+
+    @cached_property
+    def _adaptive_picks(self) -> dict[int, tuple[Ints, float]]:
+        """One campaign for every budget: at each, a copy of the strategy concludes."""
+        budgets = self._job.budgets["adaptive"]
+        simulation = self._job.case.simulation(self._job.draw)
+        # One reading to spare, so that the strategy itself never concludes.
+        task = Task(self._surface, max(budgets) + 1, seed=self._seed)
+        plan, thinking_s = _timed(lambda: Plan(make_strategy("adaptive", task), checks=False))
+        picks = {}
+        for count in range(1, max(budgets) + 1):
+            step = plan.due[0]
+            reading = Reading(step.kind, step.pattern, simulation.measure(step.pattern))
+            thinking_s += _timed(partial(plan.accept, reading))[1]
+            if count in budgets:
+                patterns = np.array([taken.pattern for taken in plan.training])
+                power_dbm = np.array([taken.power_dbm for taken in plan.training])
+                pick, cpu_s = _timed(partial(deepcopy(plan.strategy).conclude, patterns, power_dbm))
+                picks[count] = pick.pattern, thinking_s + cpu_s
+        return picks
 
     def _run(self, leader: str) -> Tuned:
         if leader not in self._runs:
