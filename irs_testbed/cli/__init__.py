@@ -1,1 +1,1 @@
-"""The command line. Modules here import the numerics inside their commands, so `--help` is quick."""
+"""The command line. Each command imports its heavy libraries only when it runs."""

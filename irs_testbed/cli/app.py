@@ -2,22 +2,36 @@
 
 import io
 import sys
-from importlib import import_module, metadata
-from importlib.util import find_spec
+from importlib import metadata
 from typing import Annotated
 
 import typer
 
 from irs_testbed.campaign.interrupts import StopRequest, catching_signals
+from irs_testbed.cli import campaign
+from irs_testbed.cli.analyze import analyze
+from irs_testbed.cli.bench import bench
+from irs_testbed.cli.calibrate import calibrate
+from irs_testbed.cli.deploy import deploy
+from irs_testbed.cli.doctor import doctor
+from irs_testbed.cli.drivers import drivers
+from irs_testbed.cli.emulate import emulate
+from irs_testbed.cli.export import export
+from irs_testbed.cli.init import init
+from irs_testbed.cli.report import report
+from irs_testbed.cli.schema import schema
 from irs_testbed.errors import IrsError, excerpt
 from irs_testbed.ui.terminal import err, out, say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-if find_spec("irs_testbed.cli.campaign"):
-    app.add_typer(import_module("irs_testbed.cli.campaign").app, name="campaign")
-for _name in "init doctor calibrate analyze report export deploy drivers emulate schema bench soak pace".split():  # noqa
-    if find_spec(f"irs_testbed.cli.{_name}"):
-        app.command()(getattr(import_module(f"irs_testbed.cli.{_name}"), _name))
+app.add_typer(campaign.app, name="campaign", rich_help_panel="On a bench")
+for _panel, _commands in {
+    "Getting ready": (init, drivers, schema, emulate),
+    "On a bench": (doctor, calibrate, deploy),
+    "Without a bench": (analyze, report, export, bench),
+}.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
 
 
 def _show_version(wanted: bool) -> None:
