@@ -6,10 +6,8 @@ import numpy as np
 
 from irs_testbed.analysis.recording import Recording
 from irs_testbed.arrays import Floats
-from irs_testbed.campaign.drift import Check, DriftWatch
+from irs_testbed.campaign.drift import Check, DriftWatch, drift_notes
 from irs_testbed.campaign.events import BASELINE, REFERENCE
-
-_WORTH_A_NOTE_DB = 0.05
 
 
 def find_drift(recording: Recording) -> tuple[Floats, list[str]]:
@@ -20,9 +18,7 @@ def find_drift(recording: Recording) -> tuple[Floats, list[str]]:
     watch = DriftWatch(checks[0])
     notes = [change for check in checks[1:] if (change := watch.add(check))]
     drift_db = watch.gain_db(n_training)
-    if (span_db := np.ptp(drift_db, axis=0).max()) >= _WORTH_A_NOTE_DB:
-        notes.append(f"Gain drift of {span_db:.2f} dB was taken out before the fit.")
-    return drift_db, notes
+    return drift_db, notes + drift_notes(drift_db)
 
 
 def _checks(recording: Recording) -> Iterator[Check]:

@@ -16,6 +16,7 @@ _SMALLEST_JUMP_DB = 1.0  # of both together, from one check to the next
 _FALSE_ALARM_RATE = 2e-4
 _FALSE_KNOT_RATE = 2e-3  # how often noise alone may add a knot to the drift curve
 _MOST_KNOTS = 65
+_WORTH_A_NOTE_DB = 0.05
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,12 @@ class DriftWatch:
             ]
         )
         return curves[:-1] - curves[-1]
+
+
+def drift_notes(drift_db: Floats) -> list[str]:
+    span_db = np.ptp(drift_db, axis=0).max()
+    note = f"Gain drift of {span_db:.2f} dB was taken out before the fit."
+    return [note] if span_db >= _WORTH_A_NOTE_DB else []
 
 
 def _broken_line(

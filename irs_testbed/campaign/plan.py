@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from irs_testbed.arrays import Floats, Ints, mean_dbm
-from irs_testbed.campaign.drift import Check, DriftWatch
+from irs_testbed.campaign.drift import Check, DriftWatch, drift_notes
 from irs_testbed.campaign.events import (
     BASELINE,
     REFERENCE,
@@ -162,9 +162,7 @@ class Plan:
         drift_db = self.watch.gain_db(len(patterns)) if self.watch else np.zeros_like(raw_dbm)
         pick = self.strategy.conclude(patterns, raw_dbm - drift_db)
         pattern, predicted_dbm, measured_dbm = pick.pattern, pick.predicted_dbm, None
-        notes = [*pick.notes, *self.changes]
-        if (span_db := np.ptp(drift_db, axis=0).max()) >= 0.05:
-            notes.append(f"Gain drift of {span_db:.2f} dB was taken out before the fit.")
+        notes = [*pick.notes, *self.changes, *drift_notes(drift_db)]
 
         if self._checks:
             # The best training reading is partly luck, so its pattern is measured afresh.
