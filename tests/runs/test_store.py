@@ -1,13 +1,14 @@
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from irs_testbed import open_run
 from irs_testbed.campaign.events import Reading
 from irs_testbed.errors import StoreError
-from support import campaign, write_profile
+from support import campaign, cli_json, write_profile
 
 
 def test_a_run_is_one_file_that_knows_where_it_came_from(tmp_path):
@@ -73,3 +74,14 @@ def test_what_is_no_run_is_refused(tmp_path):
     shutil.copy(write_profile(tmp_path), tmp_path / "run.sqlite")
     with pytest.raises(StoreError, match="not a database"):
         open_run(tmp_path)
+
+
+def test_a_run_in_format_1_opens_whole_and_resumes(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "run.sqlite")) as connection:
+        connection.executescript(Path(__file__).with_name("format-1.sql").read_text("utf-8"))
+    run = open_run(tmp_path)
+    assert (run.status, run.seed, run.receivers, len(run.kinds)) == ("interrupted", 3, ["ue"], 15)
+    assert run.surface.to_hex(run.patterns[6]) == "0x" + "8708" * 16
+    assert (run.kinds[6], run.power_dbm[6, 0]) == ("training", -61.948038738311254)
+    assert cli_json("campaign", "resume", tmp_path)["measurements"] == 30
+    assert open_run(tmp_path).power_dbm[:15].tolist() == run.power_dbm.tolist()
