@@ -15,7 +15,10 @@ BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def has_examples(page):
-    return page.name != INSTALLED_IN_ITS_OWN_TEST and BLOCK.search(page.read_text("utf-8"))
+    blocks = (
+        [] if page.name == INSTALLED_IN_ITS_OWN_TEST else BLOCK.findall(page.read_text("utf-8"))
+    )
+    return any(language == "python" or "irs-testbed " in code for language, code in blocks)
 
 
 @pytest.mark.parametrize("page", filter(has_examples, PAGES), ids=lambda page: page.name)

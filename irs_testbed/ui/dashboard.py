@@ -39,7 +39,7 @@ def dashboard(progress: Progress, width: int, colour: bool, stopping: bool) -> R
         Group(_bar(progress), "", _receivers(progress, width - 4), "", lower, *alerts),
         title=title,
         title_align="left",
-        subtitle=_line(hint, "yellow" if stopping else "dim"),
+        subtitle=None if progress.has_ended else _line(hint, "yellow" if stopping else "dim"),
         subtitle_align="right",
         width=width,
     )
@@ -47,6 +47,8 @@ def dashboard(progress: Progress, width: int, colour: bool, stopping: bool) -> R
 
 def pace_text(progress: Progress) -> str:
     rate, left_s = progress.readings_per_s, progress.left_s
+    if progress.has_ended:
+        return "readings"
     if progress.last and progress.last.kind == VERIFICATION:
         return "verifying"
     if progress.training == progress.started.planned:

@@ -67,6 +67,7 @@ class _Display:
         while not is_last:
             is_last = self.finished.wait(_FRAME_S)
             if self._progress:
+                self._progress.has_ended = is_last
                 yield self._progress
 
     def _draw_frames(self) -> None:
@@ -91,14 +92,14 @@ class _Display:
             if self._stop.is_set() and not was_stopping:
                 was_stopping = True
                 say(self._console, "Stopping after this reading. Ctrl-C again stops at once.")
-            if monotonic() > next_line_s or self.finished.is_set():
+            if monotonic() > next_line_s or progress.has_ended:
                 next_line_s = monotonic() + _LINE_EVERY_S
-                say(self._console, _progress_line(progress, self.finished.is_set()))
+                say(self._console, _progress_line(progress))
 
 
-def _progress_line(progress: Progress, is_last: bool) -> str:
+def _progress_line(progress: Progress) -> str:
     parts = [f"{progress.training:,}/{progress.started.planned:,} readings"]
-    if not is_last:
+    if not progress.has_ended:
         parts.append(pace_text(progress))
     if progress.best_db is not None:
         parts.append(f"best so far {progress.gain_db(progress.best_db):+.2f} dB")

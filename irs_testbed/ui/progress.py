@@ -24,6 +24,7 @@ class Progress:
     def __init__(self, started: Started) -> None:
         self.started = started
         self.training = self.checks = 0
+        self.has_ended = False
         self.last: Reading | None = None
         self.recent_dbm: deque[Floats] = deque(maxlen=_REMEMBERED)
         self.forecast: Forecast | None = None
