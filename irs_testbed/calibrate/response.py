@@ -12,7 +12,7 @@ from irs_testbed.calibrate.fitting import DB_PER_NEPER
 Measure = Callable[[Ints, float], Floats]  # (M, N) patterns and the wait before each, to (M, K) dBm
 
 PROBE_PATTERNS, _PASSES = 24, 3
-LONGEST_WAIT_S = 0.5
+_LONGEST_WAIT_S = 0.5
 _MOST_LAG = 16
 _AVERAGED_SHARES = 0.5, 0.75, 0.9
 _CHANCE_OF_ILLUSION = 1e-4  # that noise passes for an effect, at each lag tried
@@ -53,7 +53,11 @@ def examine(
     if not response.is_visible.all() and wait_s < _PATIENT_WAIT_S:
         # A slow surface smears its effect over so many readings that it seems to have none.
         response, probed_at_s = probe(measure, patterns, _PATIENT_WAIT_S, rng), _PATIENT_WAIT_S
-    timing = _time_steps(measure, patterns, response, wait_s)
+    nobody = np.zeros_like(response.is_visible)
+    timing = Timing(wait_s, _longest_wait_s(wait_s), nobody, nobody)
+    if response.is_visible.any():
+        pair = patterns[_farthest_pair(response.means_dbm[:, response.is_visible])]
+        timing = _time_steps(measure, pair, response, wait_s)
     if timing.wait_s > probed_at_s:
         response = probe(measure, patterns, timing.wait_s, rng)
     trails = response.is_visible & (response.lag > 0)
@@ -61,6 +65,22 @@ def examine(
         timing, is_tested=timing.is_tested | trails, is_lagging=timing.is_lagging | trails
     )
     return response, timing
+
+
+def sharpen(
+    measure: Measure, patterns: Ints, response: Response, timing: Timing, receiver: int
+) -> Timing:
+    """Time the steps again, between far more different patterns: a shorter tail then shows.
+
+    Each element takes the state that went with the most, or the least, power in `patterns`.
+    """
+    amplitude = np.sqrt(to_mw(measure(patterns, timing.wait_s)[:, receiver]))
+    excess = amplitude - amplitude.mean()
+    merits = np.array([excess @ (patterns == state) for state in range(patterns.max() + 1)])
+    pair = np.array([merits.argmin(axis=0), merits.argmax(axis=0)])
+    keeping_up = replace(response, is_visible=response.is_visible & ~timing.is_lagging)
+    finer = _time_steps(measure, pair, keeping_up, timing.wait_s)
+    return replace(timing, wait_s=finer.wait_s, is_tested=timing.is_tested | finer.is_tested)
 
 
 def probe(measure: Measure, patterns: Ints, wait_s: float, rng: np.random.Generator) -> Response:
@@ -117,12 +137,13 @@ def _rounding_db(power_dbm: Floats) -> float:
     return round(step_db, 3) if is_lattice else 0.0
 
 
-def _time_steps(measure: Measure, patterns: Ints, response: Response, wait_s: float) -> Timing:
+def _longest_wait_s(wait_s: float) -> float:
+    return max(_LONGEST_WAIT_S, 2 * wait_s)
+
+
+def _time_steps(measure: Measure, pair: Ints, response: Response, wait_s: float) -> Timing:
     """Step between a weak and a strong pattern, and see whether the readings go all the way."""
-    longest_s, nobody = max(LONGEST_WAIT_S, 2 * wait_s), np.zeros_like(response.is_visible)
-    if not response.is_visible.any():
-        return Timing(wait_s, longest_s, nobody, nobody)
-    pair = patterns[_farthest_pair(response.means_dbm[:, response.is_visible])]
+    longest_s, nobody = _longest_wait_s(wait_s), np.zeros_like(response.is_visible)
     steady = []
     for pattern in pair:
         measure(pattern[None], longest_s)

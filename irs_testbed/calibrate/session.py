@@ -12,7 +12,7 @@ from irs_testbed.backends import Backend
 from irs_testbed.calibrate import files
 from irs_testbed.calibrate.elements import ElementTests
 from irs_testbed.calibrate.meter import Meter
-from irs_testbed.calibrate.response import PROBE_PATTERNS, Response, Timing, examine, probe
+from irs_testbed.calibrate.response import PROBE_PATTERNS, Response, Timing, examine, probe, sharpen
 from irs_testbed.calibrate.result import BoardResult, ReceiverResult, Result
 from irs_testbed.calibrate.steps import Request, Step
 from irs_testbed.calibrate.stuck import Verdict
@@ -27,6 +27,8 @@ from irs_testbed.units import format_duration
 
 _STREAM = 8101
 _REPEATS = 24
+_SHARPENING_PATTERNS = 128
+_MOST_MARGIN_S = 0.01
 _WITNESSES = 2  # receivers that judge the elements: a fade at both is rare enough
 _CLEAR_OF_FLOOR_DB = 20.0  # the floor then adds 0.04 dB
 _SURPRISING_OFFSET_DB = 6.0
@@ -123,8 +125,7 @@ class _Session:
         self._result, self._announce, self._note = result, announce, result.notes.append
         self._rng = np.random.default_rng([setup.task.seed, _STREAM])
         self._wait_s = setup.settling_time_s
-        size = (PROBE_PATTERNS, setup.surface.n_elements)
-        self._probes = self._rng.integers(setup.surface.n_states, size=size)
+        self._probes = self._random_patterns(PROBE_PATTERNS)
         self._chosen = np.array([request.receiver in (None, r.name) for r in result.receivers])
 
     def conduct(self, tests: ElementTests | None) -> None:
@@ -144,11 +145,20 @@ class _Session:
             self._note(f"No states: {_ONE_BIT}.")
         if tests or request.wants(Step.SETTLING):
             usable = self._usable_receivers(response, timing)
+            patterns = self._random_patterns(_SHARPENING_PATTERNS)
+            timing = sharpen(measure, patterns, response, timing, usable[0])
+            # Steered patterns swing the power further still, so their wait gets a margin.
+            self._wait_s = max(self._wait_s, timing.wait_s + min(timing.wait_s, _MOST_MARGIN_S))
             if request.wants(Step.SETTLING):
                 self._record_settling(timing, usable)
             if tests:
                 self._test_elements(tests, response, usable[:_WITNESSES])
         return None
+
+    def _random_patterns(self, count: int) -> Ints:
+        """Of every element, whatever the profile's groups and mask."""
+        surface = self._setup.surface
+        return self._rng.integers(surface.n_states, size=(count, surface.n_elements))
 
     def _measure_offset(self, level_dbm: float) -> None:
         k = int(self._chosen.argmax())

@@ -12,6 +12,7 @@ from scipy.special import chdtrc, gammainc
 from irs_testbed.arrays import Bools, Complexes, Floats, Ints
 from irs_testbed.calibrate.design import most_informative, quietened, steered_patterns
 from irs_testbed.calibrate.fitting import DB_PER_NEPER, Solution, diagonal_pairs
+from irs_testbed.calibrate.model import Neighbours
 from irs_testbed.calibrate.survey import Survey, typical_element
 
 # Effects are shares of a typical element's.
@@ -24,6 +25,7 @@ _WORKING_CHANCE, _STUCK_CHANCE, _PLAINLY_STUCK_CHANCE = 1e-7, 1e-3, 0.02
 # How many working elements may be expected to be in a fade as deep as an accused one seems to be.
 _RISK_AIMED_AT, _RISK_ALLOWED = 0.003, 0.03
 _FLAT_EXPONENT = 0.9
+_SCREENINGS, _WILD_DEVIATIONS = 3, 5.0
 _CANDIDATES_A_PICK, _MOST_PICKS = 4, 400
 _MOST_VARIED = 0.3  # of the elements in one pair; the others are needed for steering
 
@@ -77,7 +79,8 @@ def find_stuck(survey: Survey, budget: int, rounding_db: Floats) -> Verdict:
         seen = [_paired(survey, k, firsts, tried, step) for k, step in enumerate(rounding_db)]
         chance = chdtrc(2 * len(seen), sum(effects.chi_squared for effects in seen))
         cleared = ~tried | (chance < _WORKING_CHANCE)
-        risk = survey.n_elements * np.prod([_fade_chance(e, cleared) for e in seen], axis=0)
+        fades = [_fade_chance(e, cleared, survey.solutions[0].model.neighbours) for e in seen]
+        risk = survey.n_elements * np.prod(fades, axis=0)
         reach = np.min([np.abs(e.values) + 2 * e.deviation for e in seen], axis=0)
         stuck = ~cleared & (chance > _STUCK_CHANCE) & (risk < _RISK_ALLOWED)
         stuck &= reach < _LARGEST_STUCK_EFFECT
@@ -148,15 +151,19 @@ def _paired(
     slopes = np.ascontiguousarray(swings.conj() * view[:, None]).view(float)
     change = (amplitude[firsts] - amplitude[firsts + 1]) * root_weight
 
-    prior = np.eye(slopes.shape[1])
-    inverse = np.linalg.inv(slopes.T @ slopes + prior)
-    influence = slopes @ inverse
-    values = influence.T @ change
+    is_tame = np.ones(len(change), bool)
+    for _ in range(_SCREENINGS):
+        kept = slopes * is_tame[:, None]
+        inverse = np.linalg.inv(kept.T @ kept + np.eye(kept.shape[1]))
+        influence = kept @ inverse
+        values = influence.T @ change
+        misses = np.abs(change - slopes @ values)
+        is_tame = misses < _WILD_DEVIATIONS * max(1.5 * np.median(misses), 1)
     # Each pair's own residual stands for its noise, so a wrong noise model misleads nobody.
     leverage = np.einsum("ij,ij->i", influence, slopes)
-    squares = ((change - slopes @ values) / (1 - leverage)) ** 2
+    squares = (misses / (1 - leverage)) ** 2
     rounding = (rounding_db / DB_PER_NEPER * magnitudes[0] * root_weight) ** 2 / 6
-    squares += max(rounding.mean() - squares.mean(), 0)
+    squares += max(rounding.mean() - squares[is_tame].mean(), 0)
     covariance = (influence.T * squares) @ influence + inverse @ inverse
 
     effects = _surveyed(solution)
@@ -165,15 +172,25 @@ def _paired(
     return effects
 
 
-def _fade_chance(effects: _Effects, working: Bools) -> Floats:
+def _fade_chance(effects: _Effects, working: Bools, neighbours: Neighbours) -> Floats:
     """For each element, the chance that a working one seems as weak, by a Nakagami fit to them."""
     power = np.abs(effects.values) ** 2 + effects.deviation**2
     if working.sum() < 2:
         return np.ones(len(power))
-    unevenness = np.log(power[working].mean()) - np.log(power[working]).mean() + 1e-3
+    # An antenna's beam lights a board unevenly. If that explains much, judge by the surroundings.
+    touching = (neighbours[0] + neighbours[1]).toarray()
+    near = (touching + touching @ touching > 0) & ~np.eye(len(power), dtype=bool)
+    weights = (near + 1e-6) * working
+    surroundings = np.exp(weights @ np.log(power) / weights.sum(axis=1))
+    power = min(power, power / surroundings, key=lambda values: _unevenness(values[working]))
+    unevenness = _unevenness(power[working])
     shape = (1 + np.sqrt(1 + 4 * unevenness / 3)) / (4 * unevenness)
     shape /= 1 + np.sqrt(2 / working.sum())  # one standard error towards deeper fades
     chance = gammainc(shape, shape * power / power[working].mean())
     # However uneven they are, close to zero a faded ray is about equally likely to lie anywhere.
     deeper = np.minimum(power / power[working].min(), 1) ** _FLAT_EXPONENT
     return np.where(deeper < 1, np.minimum(chance, chance[working].min() * deeper), chance)
+
+
+def _unevenness(power: Floats) -> float:
+    return float(np.log(power.mean()) - np.log(power).mean()) + 1e-3

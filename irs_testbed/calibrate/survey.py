@@ -1,6 +1,6 @@
 """The readings that the search for stuck elements and the table of states share, and their fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,9 +20,10 @@ from irs_testbed.errors import IrsError
 
 _KNOWN_WELL = 0.4  # an element's uncertainty, as a share of a typical element
 _GOOD_FIT = 1.5  # times the repeat noise
+_GOOD_SHARE = 0.15  # or of the spread of random patterns' readings
 _FIRST_STEPS, _LATER_STEPS = 40, 8
 _RANDOM_STARTS = 4
-_UNEXPLAINED = 0.35  # of the spread of random patterns' readings
+_UNEXPLAINED = 0.35  # of that spread
 _STRETCH = 150  # readings
 _MEDIAN_TO_DEVIATION = 1.483
 
@@ -59,9 +60,9 @@ class Survey:
         self.amplitude = 10 ** ((power_dbm - self._level_dbm) / 20)
         self._noise_db, self._spread_db = noise_db, DB_PER_NEPER * self.amplitude.std(axis=0)
         self.solutions: list[Solution] = []
-        for amplitude, repeat_db in zip(self.amplitude.T, noise_db, strict=True):
-            guess = self.solutions[0].model.states if self.solutions else nominal
-            self.solutions.append(self._first_fit(amplitude, guess, neighbours, repeat_db))
+        if not self._fit_afresh(nominal, neighbours):  # more readings leave fewer false minima
+            self._take(rng.integers(self.n_states, size=size))
+            self._fit_afresh(nominal, neighbours)
 
     @property
     def count(self) -> int:
@@ -73,9 +74,7 @@ class Survey:
         return max(200, self.count // 5)
 
     def add(self, patterns: Ints) -> None:
-        amplitude = 10 ** ((self._measure(patterns) - self._level_dbm) / 20)
-        self.patterns = np.vstack([self.patterns, patterns])
-        self.amplitude = np.vstack([self.amplitude, amplitude])
+        self._take(patterns)
         self._refit()
 
     def explore(self, budget: int) -> None:
@@ -110,6 +109,11 @@ class Survey:
             self.solutions[number] = replace(solution, model=model)
         self._refit()
 
+    def _take(self, patterns: Ints) -> None:
+        amplitude = 10 ** ((self._measure(patterns) - self._level_dbm) / 20)
+        self.patterns = np.vstack([self.patterns, patterns])
+        self.amplitude = np.vstack([self.amplitude, amplitude])
+
     def _steer(self, models: list[Model], size: int) -> None:
         shares = self.rng.uniform(0.4, 1, (len(models), -(-size // len(models))))
         patterns = [
@@ -137,21 +141,28 @@ class Survey:
             for solution, amplitude in zip(self.solutions, self.amplitude.T, strict=True)
         ]
 
-    def _first_fit(
-        self, amplitude: Floats, nominal: Complexes, neighbours: Neighbours, noise_db: float
-    ) -> Solution:
+    def _fit_afresh(self, nominal: Complexes, neighbours: Neighbours) -> bool:
+        """Returns whether every receiver's fit is good."""
+        good_db = np.maximum(_GOOD_FIT * self._noise_db, _GOOD_SHARE * self._spread_db)
+        self.solutions = []
+        for amplitude, limit_db in zip(self.amplitude.T, good_db, strict=True):
+            fits: list[Solution] = []
+            for guess in self._guesses(amplitude, nominal):
+                fits.append(fit_afresh(self.patterns, amplitude, guess, neighbours, _FIRST_STEPS))
+                if len(fits) > 1 and min(fit.misfit_db for fit in fits) < limit_db:
+                    break
+            self.solutions.append(min(fits, key=lambda fit: fit.misfit_db))
+        return bool(np.all([solution.misfit_db for solution in self.solutions] < good_db))
+
+    def _guesses(self, amplitude: Floats, nominal: Complexes) -> Iterator[Complexes]:
         """A board's true states may be far from its nominal ones, or in another order."""
-        guesses = [nominal if self.n_states > 2 else np.array([1, -1], complex)]
-        if self.n_states > 2:
-            guesses.append(states_from_main_effects(self.patterns, amplitude, self.n_states))
-            guesses += [self.rng.permutation(nominal) for _ in range(_RANDOM_STARTS)]
-        good_db = max(_GOOD_FIT * noise_db, 0.15 * DB_PER_NEPER * amplitude.std())
-        solutions = []
-        for guess in guesses:
-            solutions.append(fit_afresh(self.patterns, amplitude, guess, neighbours, _FIRST_STEPS))
-            if len(solutions) > 1 and min(s.misfit_db for s in solutions) < good_db:
-                break
-        return min(solutions, key=lambda solution: solution.misfit_db)
+        if self.n_states == 2:
+            yield np.array([1, -1], complex)
+            return
+        yield self.solutions[0].model.states if self.solutions else nominal
+        if self.n_elements > 1:
+            yield states_from_main_effects(self.patterns, amplitude, self.n_states)
+        yield from (self.rng.permutation(nominal) for _ in range(_RANDOM_STARTS))
 
 
 def typical_element(solution: Solution) -> float:

@@ -50,7 +50,8 @@ def print_result(console: Console, result: Result, profile: Path, has_others: bo
     if result.files:
         say(console, f"\nTo use it, add to {profile}:", "bold")
     for name, path in result.files.items():
-        say(console, f"    calibration: {_as_written(Path(path), profile)}  # under {name}")
+        say(console, f"    # under {name}", "dim")
+        say(console, f"    calibration: {_as_written(Path(path), profile)}")
     if result.files and has_others:
         hanging(console, "", "To keep a device's other files, list them first: [OLD, NEW].")
     if result.simulated:

@@ -61,7 +61,7 @@ def doctor(
         terminal.print_json(report.to_record())
     if report.status == FAIL:
         failed = dict.fromkeys(f.check for f in report.findings if f.status == FAIL)
-        terminal.say(terminal.err, f"Error: the bench failed on {', '.join(failed)}.", "red")
+        terminal.say(terminal.err, f"Error: these checks failed: {', '.join(failed)}.", "red")
         raise typer.Exit(1)
 
 

@@ -33,7 +33,7 @@ def judge_receivers(
             float(response.noise_db[k]),
             float(response.effect_db[k]),
             float(response.rounding_db[k]),
-            None if floor_dbm is None else float(floor_dbm[k]),
+            _calibrated_floor_dbm(setup, k) if floor_dbm is None else float(floor_dbm[k]),
             lags,
             0 if lags is False else int(response.lag[k]) or None,
         )
@@ -48,6 +48,11 @@ def judge_receivers(
         report.add("level", WARN, f"the receivers' units differ, yet they are compared. {advice}")
 
 
+def _calibrated_floor_dbm(setup: Setup, number: int) -> float | None:
+    floor_dbm = setup.calibrated(setup.receivers[number], "noise_floor_dbm")
+    return None if floor_dbm is None else floor_dbm + (setup.offsets_db[number] or 0.0)
+
+
 def _judge_level(report: Report, figures: ReceiverFigures) -> None:
     status, text = OK, f"{figures.level_dbm:.1f} {figures.unit}"
     advice = ""
@@ -56,7 +61,7 @@ def _judge_level(report: Report, figures: ReceiverFigures) -> None:
         text += f", {margin_db:.0f} dB above the floor"
         if margin_db < _SILENT_DB:
             status = FAIL
-            advice = " Switching the source off changes nothing: check cables and frequency."
+            advice = " It hears nothing: check the transmitter, the cables and the frequency."
         elif margin_db < _NEAR_FLOOR_DB:
             status, advice = WARN, " Raise the source's level, or narrow the bandwidth."
     text += f"; repeats to {figures.noise_db:.3f} dB"

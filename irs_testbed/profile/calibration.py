@@ -122,15 +122,22 @@ def _covering(rows: list[StatesRow] | list[OffsetRow], wanted_hz: float, what: s
     return measured_hz
 
 
-def read_calibration(path: Path) -> Calibration:
-    return Document.read(path).validate(Calibration)
+def read_calibration(path: Path, notes: list[str] | None = None) -> Calibration:
+    """`notes` is given any doubt about how the file was read."""
+    document = Document.read(path)
+    if notes is not None:
+        notes += document.notes
+    return document.validate(Calibration)
 
 
 def _load(value: Any, info: ValidationInfo) -> Any:
     """Paths become their contents, so that a stored profile needs no other file."""
-    folder = (info.context or {}).get("folder", Path())
+    context = info.context or {}
+    folder, notes = context.get("folder", Path()), context.get("notes")
     return [
-        read_calibration(folder / Path(entry).expanduser()) if isinstance(entry, str) else entry
+        read_calibration(folder / Path(entry).expanduser(), notes)
+        if isinstance(entry, str)
+        else entry
         for entry in (value if isinstance(value, list) else [value])
     ]
 

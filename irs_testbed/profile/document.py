@@ -78,7 +78,9 @@ class Document:
 
     def validate(self, model: type[Model]) -> Model:
         try:
-            return model.model_validate(self.data, context={"folder": self.folder})
+            return model.model_validate(
+                self.data, context={"folder": self.folder, "notes": self.notes}
+            )
         except ValidationError as error:
             problems = dict.fromkeys(self._describe(details) for details in error.errors())
             raise InputError("\n".join(list(problems)[:_MOST_PROBLEMS])) from error

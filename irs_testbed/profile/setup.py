@@ -67,7 +67,7 @@ class Setup:
     def settling_time_s(self) -> float:
         if self.profile.campaign.settling_time_s is not None:
             return self.profile.campaign.settling_time_s
-        return max(self._calibrated(device, "settling_time_s") or 0.0 for device in self.devices)
+        return max(self.calibrated(device, "settling_time_s") or 0.0 for device in self.devices)
 
     def to_record(self) -> dict[str, Any]:
         """The profile with its defaults, variables and other files all written in."""
@@ -79,6 +79,11 @@ class Setup:
         if self.task.codebook is not None:
             record["campaign"]["codebook"] = [self.surface.to_hex(p) for p in self.task.codebook]
         return record
+
+    def calibrated(self, device: Device, key: str) -> Any:
+        """The value of `key` in the last of the device's calibrations that has it."""
+        values = [getattr(calibration, key) for calibration in self.calibrations[device.name]]
+        return next((value for value in reversed(values) if value is not None), None)
 
     def locate(self, device: Device, key: str) -> str:
         return self._document.locate((*self._places[device.name], key))
@@ -130,11 +135,6 @@ class Setup:
             self.notes += caveats(calibrations, device.name, self.profile.frequency_hz)
         return calibrations
 
-    def _calibrated(self, device: Device, key: str) -> Any:
-        """The value of `key` in the last of the device's calibrations that has it."""
-        values = [getattr(calibration, key) for calibration in self.calibrations[device.name]]
-        return next((value for value in reversed(values) if value is not None), None)
-
     def _offset_db(self, receiver: Receiver) -> float | None:
         with self.blaming(*self._places[receiver.name], "calibration"):
             table = table_for(self.calibrations[receiver.name], "offsets", receiver.frequency_hz)
@@ -173,7 +173,7 @@ class Setup:
 
     def _working(self, board: Board) -> Ints:
         working = np.ones(board.layout.rows * board.layout.columns, int)
-        stuck = self._calibrated(board, "stuck_elements") or []
+        stuck = self.calibrated(board, "stuck_elements") or []
         if any(element >= len(working) for element in stuck):
             raise InputError(
                 f"{self.locate(board, 'calibration')}: element {max(stuck)} is listed as stuck, "

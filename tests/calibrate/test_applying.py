@@ -88,4 +88,6 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, mark, encoding, li
     lines += ["  amplitude: [0, 0, 0, 0 dB]", "  phase: [0, 100°, 200°, -60]"]
     (tmp_path / "c.yaml").write_bytes(mark + line_end.join(lines).encode(encoding))
     profile = bench_profile(tmp_path, [serial_board(4, 2, calibration="c.yaml")])
-    assert load_setup(profile).surface.states == pytest.approx(TURNED)
+    setup = load_setup(profile)
+    assert setup.surface.states == pytest.approx(TURNED)
+    assert any("Windows-1252" in note for note in setup.notes) == (encoding == "cp1252")

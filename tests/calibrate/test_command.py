@@ -19,6 +19,7 @@ from irs_testbed.calibrate.steps import Step
 from irs_testbed.errors import InputError, StoreError
 from irs_testbed.profile.setup import load_setup
 from irs_testbed.runs.run import open_run
+from irs_testbed.sim.world import World
 from support import campaign, cli, emulate_process, refusal
 
 SOURCE = {"driver": "scpi-generator"}
@@ -34,7 +35,7 @@ def test_a_campaign_uses_the_printed_lines_and_its_run_keeps_a_copy(tmp_path):
     rows = [line.split()[1:] for line in done.stderr.splitlines() if line.endswith((" .", " X"))]
     assert np.flatnonzero(np.ravel(rows) == "X").tolist() == truly_stuck(profile)
 
-    [line] = [line for line in done.stderr.splitlines() if line.endswith("# under board")]
+    line = done.stderr.partition("# under board\n")[2].splitlines()[0]
     use = f"boards.0.calibration={line.split()[1]}"
     assert line.split()[1].startswith("../calibration/")
     summary = campaign(profile, "sim", use, "campaign.measurements=200")
@@ -87,6 +88,13 @@ def test_an_offset_is_refused_near_the_noise_floor(tmp_path):
     profile = bench_profile(tmp_path, [serial_board(1, 1)], source=SOURCE, scenario="paper")
     result = calibrate(profile, known_level_dbm=-30.0)
     assert result.status == "failed" and not result.files
+
+
+def test_a_floor_is_measured_once_the_transmitter_is_off(tmp_path, monkeypatch):
+    monkeypatch.setattr(World, "show", lambda world, board, pattern: world.transmit(False))
+    profile = bench_profile(tmp_path, [serial_board(8, 1)], scenario="paper")
+    [receiver] = calibrate(profile, transmitter_off=True).receivers
+    assert receiver.noise_floor_dbm == pytest.approx(-90, abs=0.2)
 
 
 def test_a_floor_is_refused_while_the_transmitter_is_on(tmp_path):

@@ -96,7 +96,7 @@ def test_a_rough_table_states_an_uncertainty_that_holds(tmp_path):
     assert any("allows the states only" in note for note in result.notes)
 
 
-@pytest.mark.parametrize("moment", [400, 1000])
+@pytest.mark.parametrize("moment", [550, 1300])
 def test_a_room_that_changes_gives_no_verdict_but_keeps_its_readings(tmp_path, moment):
     profile = bench_profile(tmp_path, [serial_board(8, 2)], stuck=0.05, channel_change_at=moment)
     result = calibrate(profile)

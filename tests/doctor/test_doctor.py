@@ -6,7 +6,7 @@ import yaml
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
-from calibration_support import ANALYZER, bench_profile, serial_board
+from calibration_support import ANALYZER, bench_profile, serial_board, write_calibration
 from irs_testbed.backends import Backend
 from irs_testbed.doctor.checkup import check_bench
 from irs_testbed.doctor.ports import serial_ports
@@ -62,6 +62,16 @@ def test_a_failed_check_ends_with_an_error(tmp_path):
 
 def test_a_dead_surface_fails(tmp_path):
     assert flagged(checked(bench_profile(tmp_path, [BOARD], stuck=1))) == [("surface", "ue")]
+
+
+def test_a_calibrated_floor_shows_a_weak_signal(tmp_path):
+    offsets = [{"frequency": "5.53 GHz", "offset": 30}]
+    name = write_calibration(tmp_path / "c.yaml", "rohde-schwarz", noise_floor=-70, offsets=offsets)
+    profile = bench_profile(tmp_path, [BOARD], receivers=[ANALYZER | {"calibration": name}])
+    report = checked(profile)
+    assert (
+        flagged(report, "warn") == [("level", "ue")] and report.receivers[0].noise_floor_dbm == -40
+    )
 
 
 def test_one_dead_board_among_two_is_named(tmp_path, monkeypatch):
