@@ -6,7 +6,7 @@ import numpy as np
 
 from irs_testbed.arrays import Complexes, Floats
 from irs_testbed.estimation.design import squared
-from irs_testbed.estimation.posterior import Fields
+from irs_testbed.estimation.stand_ins import Fields
 
 _DOUBT_SIGMAS = 3.0  # a reading further than this from its prediction counts for less
 _A = 1.0

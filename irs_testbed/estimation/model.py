@@ -6,17 +6,22 @@ from irs_testbed.arrays import Complexes, Floats
 from irs_testbed.estimation.beams import Beams
 from irs_testbed.estimation.design import complex_normal, squared, times
 from irs_testbed.estimation.likelihood import Line, Noise, doubt
-from irs_testbed.estimation.posterior import Fields, solve
+from irs_testbed.estimation.posterior import solve
 from irs_testbed.estimation.prior import Prior
+from irs_testbed.estimation.stand_ins import Fields, StandIns
 
 _STEP = 0.6  # how far a stand-in moves towards its new value; whole steps can oscillate
+_MODESTY = 4  # the model's own variance is taken as so much larger before a reading is doubted
 _ANCHOR_PRECISION = 300.0  # per radian
 _NOISE_GUESS = 0.003  # of the power that the groups add to a random pattern
 _JITTER_GUESS = 1e-5
+_TAN = 1.0
+_AVG = 0
+_NEW = 1.0
 
 
 class ChannelModel:
-    """Expectation propagation with a linear stand-in for each reading.
+    """Expectation propagation with linear stand-ins for the readings.
 
     A stand-in is the line that best predicts the amplitude from all the *other* readings. While
     they leave its phase open the line is shallow and noisy, so no phase is decided too soon.
@@ -41,22 +46,19 @@ class ChannelModel:
         guess = np.array([_NOISE_GUESS * scattered, min(_JITTER_GUESS, _NOISE_GUESS * scattered)])
         self.noise = Noise(guess, guess)
         if start is None:
-            # Any one reading's phase may be called zero. A little tilt in the others lets real
-            # rows find a complex channel.
+            # A little tilt in every reading lets real rows find a complex channel.
             field = 0.02 * complex_normal(rng, len(rows))
-            anchor = np.argsort(amplitudes)[-1 - rng.integers(1 + len(rows) // 8)]
-            field[anchor] = 1
-            self._slopes = field / np.sqrt(scattered / 2)
-            self._targets = np.abs(self._slopes) * amplitudes
-            self._anchor = rows[anchor] / amplitudes[anchor]
+            field[np.argsort(amplitudes)[-1 - rng.integers(1 + len(rows) // 8)]] = 1
+            slopes, doubts = field / np.sqrt(scattered / 2), np.zeros(len(rows))
         else:
-            field = times(rows, start) + 1e-30
+            field = times(rows, start)
             miss = amplitudes - np.abs(field)
             variance = 4 * np.median(miss**2) + guess[0]
             self.noise = Noise(np.array([variance / 2, guess[1]]), guess)
-            self._slopes = field / np.abs(field) / np.sqrt(variance + doubt(miss, variance))
-            self._targets = np.abs(self._slopes) * amplitudes
-            self._move_anchor(field, doubt(miss, variance))
+            doubts = doubt(miss, variance)
+            slopes = np.exp(1j * np.angle(field)) / np.sqrt(variance + doubts)
+        self._stand_ins = StandIns.single(slopes, np.abs(slopes) * amplitudes)
+        self._move_anchor(field, doubts)
         self._solve()
 
     @property
@@ -65,11 +67,12 @@ class ChannelModel:
 
     def add(self, rows: np.ndarray, amplitudes: Floats) -> None:
         fields = self.posterior.fields(rows)
-        slopes, targets = self._stand_ins(fields, Line.through(fields), amplitudes)
+        more = self._linearize(fields, Line.through(fields), amplitudes)
+        self._stand_ins = self._stand_ins.extended(
+            StandIns(more.slopes * _NEW, more.targets * _NEW)
+        )
         self.rows = np.vstack([self.rows, rows])
         self.amplitudes = np.append(self.amplitudes, amplitudes)
-        self._slopes = np.append(self._slopes, slopes)
-        self._targets = np.append(self._targets, targets)
         self._solve()
 
     def refine(self, steps: int, tolerance: float = 0.0) -> None:
@@ -77,17 +80,16 @@ class ChannelModel:
 
         Stops early once a step moves the fields by less than `tolerance` of their uncertainty.
         """
+        coverage = len(self.rows) / (2 * self.rows.shape[1])
         for _ in range(steps):
             fields = self.posterior.fields()
-            others = self._left_out(fields)
+            others = self._stand_ins.taken_from(fields)
             line = Line.through(others)
-            slopes, targets = self._stand_ins(others, line, self.amplitudes)
-            self._slopes += _STEP * (slopes - self._slopes)
-            self._targets += _STEP * (targets - self._targets)
-            miss, variance = self._surprises(line, self.amplitudes)
-            self._move_anchor(fields.mean, doubt(miss, variance))
-            self.noise = self.noise.learn(line.amplitude, miss, variance)
-            self.prior = self.prior.learn(*self.posterior.evidence())
+            goal = self._linearize(others, line, self.amplitudes)
+            self._stand_ins = self._stand_ins.towards(goal, _STEP, fields)
+            self._move_anchor(fields.mean, self._doubts(line, self.amplitudes))
+            self.noise = self.noise.learn(line.amplitude, *self._surprises(line))
+            self.prior = self.prior.learn(*self.posterior.evidence(), coverage)
             self._solve()
             if tolerance:
                 moved = squared(times(self.rows, self.mean) - fields.mean).sum()
@@ -96,34 +98,36 @@ class ChannelModel:
 
     def left_out(self) -> Fields:
         """Each reading's field, as the other readings predict it."""
-        return self._left_out(self.posterior.fields())
+        return self._stand_ins.taken_from(self.posterior.fields())
 
     def surprises(self) -> tuple[Floats, Floats]:
         """Each reading's miss when it is left out, and the variance that the model expects."""
-        return self._surprises(Line.through(self.left_out()), self.amplitudes)
+        return self._surprises(Line.through(self.left_out()))
 
-    def _surprises(self, line: Line, amplitudes: Floats) -> tuple[Floats, Floats]:
+    def _surprises(self, line: Line) -> tuple[Floats, Floats]:
         variance = line.explained + line.unexplained + self.noise.variance(line.amplitude)
-        return amplitudes - line.amplitude, variance
+        return self.amplitudes - line.amplitude, variance
 
-    def _left_out(self, fields: Fields) -> Fields:
-        slopes = self._slopes
-        reach = (fields.variance * slopes + fields.pseudo_variance * slopes.conj()) / 2
-        others = np.maximum(1 - (slopes.conj() * reach).real, 1e-9)
-        miss = self._targets - (slopes.conj() * fields.mean).real
-        return Fields(
-            fields.mean - reach * miss / others,
-            fields.variance + squared(reach) / others,
-            fields.pseudo_variance + reach**2 / others,
-        )
+    def _doubts(self, line: Line, amplitudes: Floats) -> Floats:
+        unsure = _MODESTY * (line.explained + line.unexplained)
+        return doubt(amplitudes - line.amplitude, unsure + self.noise.variance(line.amplitude))
 
-    def _stand_ins(
-        self, fields: Fields, line: Line, amplitudes: Floats
-    ) -> tuple[Complexes, Floats]:
-        miss, variance = self._surprises(line, amplitudes)
-        scatter = line.unexplained + self.noise.variance(line.amplitude) + doubt(miss, variance)
-        targets = miss + (line.slope.conj() * fields.mean).real
-        return line.slope / np.sqrt(scatter), targets / np.sqrt(scatter)
+    def _linearize(self, fields: Fields, line: Line, amplitudes: Floats) -> StandIns:
+        variance = line.unexplained + self.noise.variance(line.amplitude)
+        variance += self._doubts(line, amplitudes)
+        weight = 1 / np.sqrt(variance)
+        targets = amplitudes - line.amplitude + (line.slope.conj() * fields.mean).real
+        made = StandIns.single(weight * line.slope, weight * targets)
+        if _TAN:
+            total = variance + line.explained
+            size = np.abs(fields.mean)
+            bend = (
+                _TAN
+                * np.maximum(line.amplitude - amplitudes, 0)
+                / (amplitudes * total + line.amplitude * variance)
+            )
+            made.slopes[1] = 1j * line.slope * np.sqrt(bend)
+        return made
 
     def _move_anchor(self, field: Complexes, doubts: Floats) -> None:
         """Measure all phases from a strong, believable reading, whose stand-in is then exact.
@@ -133,12 +137,16 @@ class ChannelModel:
         best = np.argmax(self.amplitudes * np.abs(field) / (1 + 1e6 * doubts))
         amplitude, phase = self.amplitudes[best], np.exp(1j * np.angle(field[best]))
         weight = 1 / np.sqrt(self.noise.variance(amplitude) + doubts[best])
-        self._slopes[best], self._targets[best] = weight * phase, weight * amplitude
         self._anchor = self.rows[best] / (phase * amplitude)
+        if _AVG and squared(field).sum() > _AVG * squared(self.amplitudes).sum():
+            self._anchor = times(self.rows.T, field.conj()) / (squared(field).sum() + 1e-100)
+            return
+        self._stand_ins.slopes[:, best] = weight * phase, 0
+        self._stand_ins.targets[:, best] = weight * amplitude, 0
 
     def _solve(self) -> None:
         anchor = _ANCHOR_PRECISION * self._anchor
-        self.posterior = solve(self.prior, self.rows, self._slopes, self._targets, anchor)
+        self.posterior = solve(self.prior, self.rows, self._stand_ins, anchor)
 
 
 def split_power(amplitudes: Floats) -> tuple[float, float]:

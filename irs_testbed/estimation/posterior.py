@@ -1,10 +1,8 @@
 """The Gaussian posterior of the coefficients h, given linear stand-ins for the readings.
 
-Stand-in m says that `Re(conj(slopes[m]) * rows[m] @ h)` is `targets[m]`, give or take 1. The same
-posterior is computed in one of two ways, whichever has the smaller matrices.
+The same posterior is computed in one of two ways, whichever has the smaller matrices.
 """
 
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -13,15 +11,7 @@ from scipy import linalg
 from irs_testbed.arrays import Complexes, Floats
 from irs_testbed.estimation.design import squared, times
 from irs_testbed.estimation.prior import Evidence, Prior, evidence_of
-
-
-@dataclass(frozen=True)
-class Fields:
-    """Gaussian beliefs about complex fields z, each an ellipse in the plane."""
-
-    mean: Complexes
-    variance: Floats  # E|z - mean|²
-    pseudo_variance: Complexes  # E(z - mean)², which gives the ellipse its shape
+from irs_testbed.estimation.stand_ins import Fields, StandIns
 
 
 class Posterior(Protocol):
@@ -36,68 +26,72 @@ class Posterior(Protocol):
         """(count, G+1) draws of h minus its mean."""
 
 
-def solve(
-    prior: Prior, rows: np.ndarray, slopes: Complexes, targets: Floats, anchor: Complexes
-) -> Posterior:
+def solve(prior: Prior, rows: np.ndarray, stand_ins: StandIns, anchor: Complexes) -> Posterior:
     """Power cannot see a phase common to all of h, so `Im(anchor @ h)` is pinned to 0."""
     form = _ByReadings if len(rows) < 1.5 * rows.shape[1] else _ByCoefficients
-    return form(prior, rows, slopes, targets, anchor)
+    return form(prior, rows, stand_ins, anchor)
 
 
 class _ByReadings:
     """O(M²G), for fewer readings than unknowns."""
 
     def __init__(
-        self, prior: Prior, rows: np.ndarray, slopes: Complexes, targets: Floats, anchor: Complexes
+        self, prior: Prior, rows: np.ndarray, stand_ins: StandIns, anchor: Complexes
     ) -> None:
-        self._prior, self._rows = prior, np.vstack([rows, anchor])
-        self._turns = np.append(slopes, 1j).conj()[:, None]
-        self._spread = prior.apply(self._rows)
-        self._kernel = self._spread @ self._rows.conj().T
-        gram = (self._turns * self._kernel * self._turns.conj().T).real / 2
+        readings, slopes, targets = stand_ins.lines()
+        self._prior, self._rows = prior, rows
+        # Every line, the anchor's too, is a turned copy of a row, and so are its covariances.
+        rows, lines = np.vstack([rows, anchor]), np.append(readings, len(rows))
+        turns = np.append(slopes, 1j).conj()[:, None]
+        spread = prior.apply(rows)
+        kernel = spread @ rows.conj().T
+        self._lines, self._spread = turns * rows[lines], turns * spread[lines] / 2
+        cross = turns * kernel[lines] / 2
+        self._cross, self._before = cross[:, :-1], kernel.diagonal()[:-1].real
+        gram = (cross[:, lines] * turns.conj().T).real
         self._whiten = _inverse_factor(gram + np.eye(len(gram)))
-        self._weights = self._solve(np.append(targets, 0)[:, None])[:, 0]
-        self.mean = (self._weights @ self._spread).conj()
+        self._weights = self._solve(np.append(targets, 0))
+        self.mean = times(self._weights[None], self._spread)[0].conj()
 
     def fields(self, rows: np.ndarray | None = None) -> Fields:
         if rows is None:
-            rows, cross = self._rows[:-1], self._kernel[:, :-1]
-            before = cross.diagonal().real
+            rows, cross, before = self._rows, self._cross, self._before
         else:
             cross = self._spread @ rows.conj().T
             before = (self._prior.apply(rows) * rows.conj()).real.sum(axis=1)
-        learnt = times(self._whiten, self._turns * cross / 2)
+        learnt = times(self._whiten, cross)
         variance = np.maximum(before - squared(learnt).sum(axis=0), 1e-14 * before)
-        return Fields(rows @ self.mean, variance, -(learnt**2).sum(axis=0).conj())
+        return Fields(times(rows, self.mean), variance, -(learnt**2).sum(axis=0).conj())
 
     def evidence(self) -> tuple[Evidence, ...]:
         beams = self._prior.beams
-        whitened = times(self._whiten, self._turns * self._rows / 2)
+        whitened = times(self._whiten, self._lines) / 2
         beam = squared(beams.project(whitened[:, 1:])).sum(axis=0)
-        pull = (self._weights @ self._rows).conj()
+        pull = times(self._weights[None], self._lines)[0].conj() / 2
         return evidence_of(beams, pull, squared(whitened).sum(axis=0), beam)
 
     def errors(self, count: int, rng: np.random.Generator) -> Complexes:
         # The error made on a channel drawn from the prior is a draw of the posterior's error.
         draws = self._prior.sample(count, rng)
-        targets = (self._turns * (self._rows @ draws.T)).real
+        targets = self._lines.view(float) @ draws.conj().view(float).T
         targets += rng.standard_normal(targets.shape)
-        return draws - (self._solve(targets).T @ self._spread).conj()
+        return draws - times(self._solve(targets).T, self._spread).conj()
 
-    def _solve(self, targets: Floats) -> Complexes:
-        return self._turns * (self._whiten.T @ (self._whiten @ targets)) / 2
+    def _solve(self, targets: Floats) -> Floats:
+        return self._whiten.T @ (self._whiten @ targets)
 
 
 class _ByCoefficients:
     """O(MG²), with the real and imaginary parts of h as 2(G+1) real unknowns."""
 
     def __init__(
-        self, prior: Prior, rows: np.ndarray, slopes: Complexes, targets: Floats, anchor: Complexes
+        self, prior: Prior, rows: np.ndarray, stand_ins: StandIns, anchor: Complexes
     ) -> None:
         self._beams, self._rows = prior.beams, rows
         factor = _inverse_factor(prior.covariance())
         self._inverse = factor.conj().T @ factor
-        linear = (slopes[:, None] * rows.conj()).view(float)
+        readings, slopes, targets = stand_ins.lines()
+        linear = (slopes.conj()[:, None] * rows[readings]).conj().view(float)
         pinned = (1j * anchor.conj()).view(float)
         precision = linear.T @ linear + np.outer(pinned, pinned)
         precision[::2].view(complex)[:] += 2 * self._inverse.T

@@ -15,6 +15,8 @@ _DIFFUSE_SHARE = 0.15
 _DIFFUSE_WEIGHT = 3.0  # how many readings' worth of trust that share gets
 _BEAM_STEP = 0.5
 _SCALE_STEP = 0.1
+_UP = 0.03
+_REN = 0.0
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class Prior:
         draws[:, 1:] += self.beams.combine(weights).conj()
         return draws
 
-    def learn(self, coefficients: Evidence, beams: Evidence) -> "Prior":
+    def learn(self, coefficients: Evidence, beams: Evidence, coverage: float) -> "Prior":
         """One step towards the variances that the readings support."""
         direct = self.direct + self.direct**2 * (coefficients.found[0] - coefficients.expected[0])
         found = self.diffuse * coefficients.found[1:].sum()
@@ -77,12 +79,15 @@ class Prior:
         powers, shares = self._match_beams(beams)
         powers = self.beam_powers + _BEAM_STEP * (powers - self.beam_powers)
         total = diffuse + powers.sum() / self.beams.n_boards
+        step = _UP if total > self.scale else _SCALE_STEP * min(1, coverage) ** 4
+        lift = max(1, self.scale / total) ** (_REN * max(0, 1 - coverage))
+        powers, diffuse = lift * powers, lift * diffuse
         return replace(
             self,
             direct=max(direct, 0) + 2 * self.scale,
             diffuse=diffuse,
             beam_powers=powers,
-            scale=self.scale * (total / self.scale) ** _SCALE_STEP,
+            scale=self.scale * (total / self.scale) ** step,
             level_odds=(shares + _odds(self.beams)) / 2,
         )
 

@@ -21,6 +21,13 @@ _FORECAST_DRAWS = 40
 _REGRET_WINDOW = 16
 _RECENT_SHARE = 4  # the reported error is that of the last quarter of the readings
 _STREAM = 8002
+_TEMP = 0.5
+_REL = 0
+_LO = 0.2
+_HI = 5
+_CAND = 1
+_ACQ = "info"
+_ONE = 0.0
 
 
 class Adaptive(FitAndOptimize):
@@ -98,12 +105,45 @@ class Adaptive(FitAndOptimize):
         if not self._errors:
             self._errors.extend(belief.errors(_FORECAST_DRAWS, self._thinking_rng))
         plausible = belief.channel + self._errors.pop()
-        choice = self._best_for(plausible)
+        choice = self._best_for(plausible) if self.task.tolerance_db else self._favourite
         gain_db = self._score_db(plausible, choice) - self._score_db(plausible, self._favourite)
         self._regrets_db.append(float(gain_db))
         tolerance_db = self.task.tolerance_db
         if tolerance_db is not None and len(self._regrets_db) == _REGRET_WINDOW:
             self._converged = np.quantile(self._regrets_db, 0.85) < tolerance_db
+        if _TEMP != 1 or _CAND > 1 or _ONE:
+            from irs_testbed.estimation.likelihood import Line
+
+            rng = self._thinking_rng
+            E = belief.errors(_CAND, rng) if _CAND > 1 else (plausible - belief.channel)[None]
+            T = _TEMP
+            if _REL:
+                T = np.clip(
+                    _REL
+                    * np.linalg.norm(belief.channel[:, 1:], axis=-1)
+                    / np.linalg.norm(E[..., 1:], axis=-1),
+                    _LO,
+                    _HI,
+                )[..., None]
+            H = belief.channel + T * E
+            if rng.random() < _ONE:
+                H = H[:, [self._asked % H.shape[1]]]
+            C = np.array([self._best_for(h) for h in H])
+            if _CAND == 1:
+                return C[0]
+            rows = belief._design.rows(self.task.surface.expand(C))
+            sc = 0
+            for m in belief._models:
+                l = Line.through(m.posterior.fields(rows))
+                if _ACQ == "info":
+                    sc = sc + np.log1p(
+                        l.explained / (l.unexplained + m.noise.variance(l.amplitude))
+                    )
+                elif _ACQ == "var":
+                    sc = sc + l.explained
+                else:
+                    sc = sc + l.amplitude + 2 * np.sqrt(l.explained)
+            choice = C[np.argmax(sc)]
         return choice
 
     def _best_for(self, channel: Complexes) -> Ints:
