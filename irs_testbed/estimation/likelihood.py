@@ -9,8 +9,6 @@ from irs_testbed.estimation.design import squared
 from irs_testbed.estimation.stand_ins import Fields
 
 _DOUBT_SIGMAS = 3.0  # a reading further than this from its prediction counts for less
-_A = 1.0
-_B = 4.65
 _GUESS_WEIGHT = 1.0  # how many readings' worth of trust the first guess of the noise gets
 _LEAST_VARIANCE = 1e-9  # of the power; keeps the matrices well conditioned
 
@@ -31,9 +29,9 @@ class Line:
         lean = (fields.pseudo_variance * fields.mean.conj() ** 2).real / power
         along = np.clip((fields.variance + lean) / 2, 0, fields.variance)
         across = fields.variance - along
-        blur = across + _A * along**2 / (along + power)
+        blur = across + along**2 / (along + power)
         explained = along * power / (power + blur)
-        unexplained = blur**2 / (2 * power + _B * blur)
+        unexplained = blur**2 / (2 * power + 4.65 * blur)
         amplitude = np.sqrt(power + fields.variance - explained - unexplained)
         return cls(amplitude, fields.mean / np.sqrt(power + blur), explained, unexplained)
 

@@ -15,9 +15,6 @@ _MODESTY = 4  # the model's own variance is taken as so much larger before a rea
 _ANCHOR_PRECISION = 300.0  # per radian
 _NOISE_GUESS = 0.003  # of the power that the groups add to a random pattern
 _JITTER_GUESS = 1e-5
-_TAN = 1.0
-_AVG = 0
-_NEW = 1.0
 
 
 class ChannelModel:
@@ -68,9 +65,7 @@ class ChannelModel:
     def add(self, rows: np.ndarray, amplitudes: Floats) -> None:
         fields = self.posterior.fields(rows)
         more = self._linearize(fields, Line.through(fields), amplitudes)
-        self._stand_ins = self._stand_ins.extended(
-            StandIns(more.slopes * _NEW, more.targets * _NEW)
-        )
+        self._stand_ins = self._stand_ins.extended(more)
         self.rows = np.vstack([self.rows, rows])
         self.amplitudes = np.append(self.amplitudes, amplitudes)
         self._solve()
@@ -117,17 +112,11 @@ class ChannelModel:
         variance += self._doubts(line, amplitudes)
         weight = 1 / np.sqrt(variance)
         targets = amplitudes - line.amplitude + (line.slope.conj() * fields.mean).real
-        made = StandIns.single(weight * line.slope, weight * targets)
-        if _TAN:
-            total = variance + line.explained
-            size = np.abs(fields.mean)
-            bend = (
-                _TAN
-                * np.maximum(line.amplitude - amplitudes, 0)
-                / (amplitudes * total + line.amplitude * variance)
-            )
-            made.slopes[1] = 1j * line.slope * np.sqrt(bend)
-        return made
+        # A reading weaker than predicted also rules out a field far to either side.
+        shortfall = np.maximum(line.amplitude - amplitudes, 0)
+        bend = shortfall / (amplitudes * (variance + line.explained) + line.amplitude * variance)
+        slopes = line.slope * np.array([weight, 1j * np.sqrt(bend)])
+        return StandIns(slopes, np.array([weight * targets, 0 * targets]))
 
     def _move_anchor(self, field: Complexes, doubts: Floats) -> None:
         """Measure all phases from a strong, believable reading, whose stand-in is then exact.
@@ -138,9 +127,6 @@ class ChannelModel:
         amplitude, phase = self.amplitudes[best], np.exp(1j * np.angle(field[best]))
         weight = 1 / np.sqrt(self.noise.variance(amplitude) + doubts[best])
         self._anchor = self.rows[best] / (phase * amplitude)
-        if _AVG and squared(field).sum() > _AVG * squared(self.amplitudes).sum():
-            self._anchor = times(self.rows.T, field.conj()) / (squared(field).sum() + 1e-100)
-            return
         self._stand_ins.slopes[:, best] = weight * phase, 0
         self._stand_ins.targets[:, best] = weight * amplitude, 0
 

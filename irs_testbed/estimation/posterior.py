@@ -28,7 +28,7 @@ class Posterior(Protocol):
 
 def solve(prior: Prior, rows: np.ndarray, stand_ins: StandIns, anchor: Complexes) -> Posterior:
     """Power cannot see a phase common to all of h, so `Im(anchor @ h)` is pinned to 0."""
-    form = _ByReadings if len(rows) < 1.5 * rows.shape[1] else _ByCoefficients
+    form = _ByReadings if len(rows) < 1.3 * rows.shape[1] else _ByCoefficients
     return form(prior, rows, stand_ins, anchor)
 
 

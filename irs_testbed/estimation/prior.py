@@ -15,8 +15,7 @@ _DIFFUSE_SHARE = 0.15
 _DIFFUSE_WEIGHT = 3.0  # how many readings' worth of trust that share gets
 _BEAM_STEP = 0.5
 _SCALE_STEP = 0.1
-_UP = 0.03
-_REN = 0.0
+_EARLY_RISE = 0.3  # of that step
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ class Prior:
         return draws
 
     def learn(self, coefficients: Evidence, beams: Evidence, coverage: float) -> "Prior":
-        """One step towards the variances that the readings support."""
+        """One step towards what the readings support. `coverage` is readings per real unknown."""
         direct = self.direct + self.direct**2 * (coefficients.found[0] - coefficients.expected[0])
         found = self.diffuse * coefficients.found[1:].sum()
         found += _DIFFUSE_WEIGHT * _DIFFUSE_SHARE * self.scale / self.diffuse
@@ -79,9 +78,8 @@ class Prior:
         powers, shares = self._match_beams(beams)
         powers = self.beam_powers + _BEAM_STEP * (powers - self.beam_powers)
         total = diffuse + powers.sum() / self.beams.n_boards
-        step = _UP if total > self.scale else _SCALE_STEP * min(1, coverage) ** 4
-        lift = max(1, self.scale / total) ** (_REN * max(0, 1 - coverage))
-        powers, diffuse = lift * powers, lift * diffuse
+        # Readings of unknown phase hide power from the stand-ins, so the scale must not fall early.
+        step = _SCALE_STEP * max(min(1, coverage) ** 4, _EARLY_RISE * (total > self.scale))
         return replace(
             self,
             direct=max(direct, 0) + 2 * self.scale,

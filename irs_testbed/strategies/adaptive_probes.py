@@ -1,0 +1,87 @@
+"""What the adaptive strategy measures next, given its belief about the channel."""
+
+from collections import deque
+
+import numpy as np
+
+from irs_testbed.arrays import Complexes, Floats, Ints
+from irs_testbed.estimation.belief import Belief
+from irs_testbed.objective import Objective
+from irs_testbed.optimization import quick_optimize
+from irs_testbed.strategies.base import Forecast
+from irs_testbed.surface import Surface
+
+_DRAWS = 32
+_BOLDNESS = 0.7  # a probe's departure from the mean channel, as a share of the mean's size
+_LEAST_BOLDNESS = 0.2  # in standard deviations, for when the mean is still near zero
+_GAIN_WINDOW = 16
+_GAIN_QUANTILE = 0.85
+_NULL_DRAWS = 4
+
+
+class Prober:
+    """Turns draws from a belief into patterns. Every method but `adopt` needs a belief."""
+
+    def __init__(self, surface: Surface, objective: Objective, rng: np.random.Generator) -> None:
+        self.forecast: Forecast | None = None
+        self._surface, self._objective, self._rng = surface, objective, rng
+        # A deep fade teaches little, so suppressed receivers are learnt by serving them too.
+        self._lesson = Objective() if objective.kind in ("null", "contrast") else objective
+        self._favourite = np.zeros(surface.n_groups, int)
+        self._errors: list[Complexes] = []
+        self._gains_db: deque[float] = deque(maxlen=_GAIN_WINDOW)
+
+    def adopt(self, belief: Belief) -> None:
+        self._belief, self._mean = belief, belief.channel
+        errors = belief.errors(_DRAWS, self._rng)
+        self._errors = list(errors)
+        self._favourite = self._best(self._mean, self._objective, self._favourite)
+        scores_db = self._score_db(self._mean + errors, self._favourite)
+        self.forecast = Forecast(*np.quantile(scores_db, [0.5, 0.05, 0.95]).tolist())
+
+    def explore(self) -> Ints:
+        """The best pattern for a channel that strays from the mean where the belief is unsure.
+
+        This is Thompson sampling with the step held to a share of the mean. Early on that is less
+        than a true draw, and keeps a strong field as the reference that makes amplitudes nearly
+        linear. Later it is more, and keeps the patterns from becoming all alike.
+        """
+        error = self._error()
+        size, error_size = (np.linalg.norm(part[:, 1:], axis=1) for part in (self._mean, error))
+        boldness = np.maximum(_BOLDNESS * size / error_size, _LEAST_BOLDNESS)
+        channel = self._mean + boldness[:, None] * error
+        return self._surface.expand(self._best(channel, self._lesson))
+
+    def try_null(self, best_measured: Ints) -> Ints:
+        """A pattern that nulls several plausible channels at once, which only a sure null does."""
+        draws = self._mean + np.array([self._error() for _ in range(_NULL_DRAWS)])
+        goal, receivers = self._objective, len(self._mean)
+        for_all = Objective(
+            goal.kind,
+            None if goal.weights is None else tuple(goal.weights) * _NULL_DRAWS,
+            [draw * receivers + k for draw in range(_NULL_DRAWS) for k in goal.suppress],
+        )
+        start = self._surface.contract(best_measured)
+        return self._surface.expand(self._best(np.vstack(list(draws)), for_all, start))
+
+    def remaining_gain_db(self) -> float:
+        """What knowing the channel would add, at most, for most of the latest plausible ones."""
+        channel = self._mean + self._error()
+        best = self._best(channel, self._objective, self._favourite)
+        gain_db = self._score_db(channel, best) - self._score_db(channel, self._favourite)
+        self._gains_db.append(float(gain_db))
+        if len(self._gains_db) < _GAIN_WINDOW:
+            return np.inf
+        return float(np.quantile(self._gains_db, _GAIN_QUANTILE))
+
+    def _error(self) -> Complexes:
+        if not self._errors:
+            self._errors = list(self._belief.errors(_DRAWS, self._rng))
+        return self._errors.pop()
+
+    def _best(self, channel: Complexes, objective: Objective, start: Ints | None = None) -> Ints:
+        return quick_optimize(self._surface.states, channel, objective, self._rng, start)
+
+    def _score_db(self, channels: Complexes, choice: Ints) -> Floats:
+        fields = channels[..., 0] + channels[..., 1:] @ self._surface.states[choice]
+        return self._objective.score_mw(np.abs(fields) ** 2)
