@@ -74,9 +74,12 @@ def main():
         rows = np.array([calibrate_once(name, seed, options.backend) for seed in seeds])
         found, stuck, wrong, missed, undecided, failed = rows[:, :6].sum(axis=0).astype(int)
         worst_db, worst_deg = np.fmax.reduce(rows[:, 7:])
+        states = (
+            "" if np.isnan(worst_db) else f"worst state {worst_db:.2f} dB, {worst_deg:.1f} deg; "
+        )
         print(
             f"{name}: {found}/{stuck} stuck found, {wrong} wrongly accused, {missed} passed as "
-            f"working, {undecided} undecided; worst state {worst_db:.2f} dB, {worst_deg:.1f} deg; "
+            f"working, {undecided} undecided; {states}"
             f"median {np.median(rows[:, 6]):.0f} readings; {failed} failed",
             flush=True,
         )
