@@ -2,22 +2,26 @@
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.special import i0e, i1e
 
 from irs_testbed.arrays import Complexes, Floats
 from irs_testbed.estimation.design import complex_normal, squared, times
 from irs_testbed.estimation.model import split_power
 
-_POWER_ITERATIONS = 25
+_MAX_PASSES = 100
+_PASS_STEP = 0.8
 _MAX_STEPS = 150
 _WILD_MISSES = 4.0  # in median misses; past this the loss grows only as a logarithm
 
 
 def fit_amplitudes(rows: np.ndarray, amplitudes: Floats, rng: np.random.Generator) -> Complexes:
-    """The (G+1,) coefficients, from the better of a spectral and a direct-path start."""
+    """The (G+1,) coefficients, by descent from a direct path alone and from message passing."""
     direct, scattered = split_power(amplitudes)
     steady = np.sqrt(scattered / rows.shape[1]) / 3 * complex_normal(rng, rows.shape[1])
     steady[0] = np.median(amplitudes)
-    starts = [steady] if direct > 4 * scattered else [_spectral(rows, amplitudes, rng), steady]
+    starts = [steady]
+    if direct < 10 * scattered:
+        starts.append(_pass_messages(rows, amplitudes, rng))
     width = 3 * np.sqrt(scattered)
     fits = [_descend(rows, amplitudes, start, 0.01 * rows.shape[1], width) for start in starts]
     return polish(rows, amplitudes, min(fits, key=lambda fit: fit[0])[1])
@@ -32,20 +36,34 @@ def polish(rows: np.ndarray, amplitudes: Floats, start: Complexes) -> Complexes:
     return _descend(rows, amplitudes, start, ridge, _WILD_MISSES * np.sqrt(variance))[1]
 
 
-def _spectral(rows: np.ndarray, amplitudes: Floats, rng: np.random.Generator) -> Complexes:
-    """The direction that strong readings lean towards and weak ones avoid."""
-    power = amplitudes**2 / np.mean(np.minimum(amplitudes, 4 * np.median(amplitudes)) ** 2)
-    weights = ((power - 1) / (power + 0.5))[:, None]
-    shift = 0.5 * np.sqrt(len(rows) * rows.shape[1])  # keeps negative eigenvalues from winning
-    basis = complex_normal(rng, rows.shape[1], 2)
-    if not np.iscomplexobj(rows):
-        basis = basis.real
-    for _ in range(_POWER_ITERATIONS):
-        product = times(rows.T, (weights * times(rows, basis)).conj()).conj()
-        basis = np.linalg.qr(product + (shift + 0.3 * len(rows)) * basis)[0]
-    # Real rows give real eigenvectors, and a real start would stay real.
-    start = basis[:, 0] if np.iscomplexobj(rows) else basis.real @ np.array([1, 0.8j])
-    return start * np.median(amplitudes) / (np.median(np.abs(times(rows, start))) + 1e-12)
+def _pass_messages(rows: np.ndarray, amplitudes: Floats, rng: np.random.Generator) -> Complexes:
+    """Approximate message passing, which on random patterns avoids the local minima of descent.
+
+    It can diverge on other patterns, and is then cut short and loses to the other start.
+    """
+    direct, scattered = split_power(amplitudes)
+    total = direct + scattered
+    amplitudes = np.minimum(amplitudes, 4 * np.sqrt(total))
+    prior = np.append(direct, np.full(rows.shape[1] - 1, scattered / (rows.shape[1] - 1)))
+    mean, variance = 0.1 * np.sqrt(prior) * complex_normal(rng, len(prior)), prior
+    pull = np.zeros(len(rows), complex)
+    for _ in range(_MAX_PASSES):
+        field = times(rows, mean) - variance.sum() * pull  # without each reading's own influence
+        size, blur = np.abs(field) + 1e-12, variance.sum() + 0.01 * scattered
+        focus = 2 * amplitudes * size / blur
+        new_pull = (amplitudes * i1e(focus) / i0e(focus) / size - 1) * field / blur
+        pull += _PASS_STEP * (new_pull - pull)
+        precision = squared(new_pull).sum()
+        new_variance = 1 / (1 / prior + precision)
+        new_mean = new_variance * (precision * mean + times(rows.T, pull.conj()).conj())
+        mean = mean + _PASS_STEP * (new_mean - mean)
+        variance = variance + _PASS_STEP * (new_variance - variance)
+        powers = squared(mean) + variance
+        if variance.sum() < 0.05 * scattered or powers.sum() > 10 * total:
+            break
+        prior = powers + powers[1:].mean()
+        prior *= total / prior.sum()
+    return mean
 
 
 def _descend(

@@ -11,10 +11,11 @@ from irs_testbed.estimation.cautions import cautions
 from irs_testbed.estimation.design import Design, spread, squared, times
 from irs_testbed.estimation.fit import Fit, rms_error_db
 from irs_testbed.estimation.network import fit_network
+from irs_testbed.estimation.starts import SETTLED
 from irs_testbed.surface import Surface
 
 _HOLDOUT_SHARE = 8  # one reading in so many
-_FINAL_STEPS, _SETTLED = 30, 0.05
+_FINAL_STEPS = 30
 _SINGLE_PRECISION_ENTRIES = 1e6  # past this, products are limited by the memory's speed
 
 
@@ -31,7 +32,7 @@ def bayesian(surface: Surface, patterns: Ints, power_dbm: Floats, rng: np.random
         holdout_dbm = np.full(power_dbm.shape, np.nan)
         holdout_dbm[unseen] = belief.predict(patterns[unseen])
         belief.add(patterns[unseen], power_dbm[unseen])
-        belief.refine(_FINAL_STEPS, _SETTLED)
+        belief.refine(_FINAL_STEPS, SETTLED)
     return fit_of(belief, holdout_dbm, power_dbm, rng)
 
 

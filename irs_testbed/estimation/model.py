@@ -86,10 +86,9 @@ class ChannelModel:
             self.noise = self.noise.learn(line.amplitude, *self._surprises(line))
             self.prior = self.prior.learn(*self.posterior.evidence(), coverage)
             self._solve()
-            if tolerance:
-                moved = squared(times(self.rows, self.mean) - fields.mean).sum()
-                if moved < tolerance**2 * fields.variance.sum():
-                    break
+            moved = np.abs(times(self.rows, self.mean)) - np.abs(fields.mean)
+            if moved @ moved < tolerance**2 * (line.explained + line.unexplained).sum():
+                break
 
     def left_out(self) -> Fields:
         """Each reading's field, as the other readings predict it."""

@@ -9,11 +9,11 @@ from irs_testbed.estimation.amplitude import fit_amplitudes
 from irs_testbed.estimation.beams import Beams
 from irs_testbed.estimation.model import ChannelModel
 
-_MAX_STEPS = 50
-_SETTLED = 0.05
+SETTLED = 0.15  # of the amplitudes' uncertainty: a step that moves them less is the last
+_MAX_STEPS = 40
 _MAX_STARTS = 6
-_WORK_FOR_STARTS = 2e7  # a problem of this much work a step gets only two
-_CONVINCING = 0.2  # the typical miss, as a share of the miss of a constant
+_WORK_FOR_STARTS = 3e7  # a problem of this much work a step gets only two
+_CONVINCING = 0.3  # the typical miss, as a share of the miss of a constant
 
 
 def work(n_readings: int, n_groups: int) -> int:
@@ -29,11 +29,14 @@ def best_model(
     affordable = np.clip(_WORK_FOR_STARTS // work(len(rows), beams.n_groups), 2, _MAX_STARTS)
     tried: list[tuple[float, ChannelModel]] = []
     for model in _starts(beams, rows, amplitudes, rng):
-        model.refine(_MAX_STEPS, _SETTLED)
-        miss, variance = model.surprises()
+        # A start that is still far off can be slow before it is quick, so it gets a second go.
+        for tolerance in (SETTLED, SETTLED / 8):
+            model.refine(_MAX_STEPS, tolerance)
+            miss, variance = model.surprises()
+            if np.mean(np.minimum(np.abs(miss), 3 * np.sqrt(variance))) <= _CONVINCING * spread:
+                return model
         tried.append((_misfit(miss, variance), model))
-        typical = np.mean(np.minimum(np.abs(miss), 3 * np.sqrt(variance)))
-        if typical <= _CONVINCING * spread or len(tried) == affordable:
+        if len(tried) == affordable:
             break
     return min(tried, key=lambda attempt: attempt[0])[1]
 
@@ -41,10 +44,10 @@ def best_model(
 def _starts(
     beams: Beams, rows: np.ndarray, amplitudes: Floats, rng: np.random.Generator
 ) -> Iterator[ChannelModel]:
-    # With many readings, least squares gets most of the way at a fraction of the cost.
-    if len(rows) >= 3 * rows.shape[1]:
-        yield ChannelModel(beams, rows, amplitudes, rng, fit_amplitudes(rows, amplitudes, rng))
     while True:
+        # With many readings, least squares gets most of the way at a fraction of the cost.
+        if len(rows) >= 3 * rows.shape[1]:
+            yield ChannelModel(beams, rows, amplitudes, rng, fit_amplitudes(rows, amplitudes, rng))
         yield ChannelModel(beams, rows, amplitudes, rng)
 
 
