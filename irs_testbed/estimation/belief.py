@@ -101,5 +101,7 @@ class Belief:
 
     def uncertainty(self, rng: np.random.Generator) -> Uncertainty:
         errors = spread(self.surface, self.errors(_KEPT_ERRORS, rng))
-        floor, jitter = np.array([model.noise.variances for model in self._models]).T
-        return Uncertainty(errors, floor * self._units[:, 0] ** 2, jitter)
+        floor = np.array([model.noise.floor for model in self._models])
+        noise, jitter = np.array([model.noise.variances for model in self._models]).T
+        unit_mw = to_mw(self._typical_dbm)
+        return Uncertainty(errors, floor * unit_mw, noise * unit_mw, jitter)

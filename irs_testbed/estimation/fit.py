@@ -17,7 +17,8 @@ class Uncertainty:
     """How the true channel, and a reading of it, may differ from a fit."""
 
     errors: Complexes  # (draws, K, N+1) of the true channel minus the fitted one
-    floor_mw: Floats  # (K,): a reading's amplitude has variance `floor_mw + jitter * power`
+    floor_mw: Floats  # (K,), added to the power
+    noise_mw: Floats  # (K,): a reading's amplitude has variance `noise_mw + jitter * power`
     jitter: Floats
 
 
@@ -47,9 +48,9 @@ class Fit:
         shifts = unsure.errors[..., 0] + np.tensordot(
             self.surface.states[checked], unsure.errors[..., 1:], axes=(-1, -1)
         )
-        draws = np.abs(mean[..., None, :] + shifts)
+        draws = np.sqrt(np.abs(mean[..., None, :] + shifts) ** 2 + unsure.floor_mw)
         centre = draws.mean(axis=-2)
-        variance = draws.var(axis=-2) + unsure.floor_mw + unsure.jitter * centre**2
+        variance = draws.var(axis=-2) + unsure.noise_mw + unsure.jitter * centre**2
         margin = _SIGMAS_FOR_90_PERCENT * np.sqrt(variance)
         high = centre + margin
         low = np.minimum(np.maximum(centre - margin, _DEEPEST_SHARE * high), np.abs(mean))

@@ -15,22 +15,23 @@ _LEAST_VARIANCE = 1e-9  # of the power; keeps the matrices well conditioned
 
 @dataclass(frozen=True)
 class Line:
-    """The straight line that best predicts |z| over a Gaussian belief about z."""
+    """The line that best predicts the amplitude, sqrt(|z|² + floor), over a belief about z."""
 
-    amplitude: Floats  # the mean of |z|
+    amplitude: Floats  # its mean
     slope: Complexes  # its gradient with respect to the mean of z
-    explained: Floats  # the variance of |z| that the line accounts for
+    explained: Floats  # the part of its variance that the line accounts for
     unexplained: Floats  # the rest, which comes from not knowing the phase
 
     @classmethod
-    def through(cls, fields: Fields) -> "Line":
+    def through(cls, fields: Fields, floor: float) -> "Line":
         """Exact for a well-known field, and close to Rayleigh's moments for an unknown one."""
         power = squared(fields.mean) + 1e-100
         lean = (fields.pseudo_variance * fields.mean.conj() ** 2).real / power
         along = np.clip((fields.variance + lean) / 2, 0, fields.variance)
         across = fields.variance - along
+        power += floor
         blur = across + along**2 / (along + power)
-        explained = along * power / (power + blur)
+        explained = along * (power - floor) / (power + blur)
         unexplained = blur**2 / (2 * power + 4.65 * blur)
         amplitude = np.sqrt(power + fields.variance - explained - unexplained)
         return cls(amplitude, fields.mean / np.sqrt(power + blur), explained, unexplained)
@@ -45,6 +46,8 @@ class Noise:
 
     variances: Floats
     guess: Floats
+    floor_scale: float  # how large the floor may plausibly be
+    floor: float = 0.0  # the power that is read when the field is zero
 
     def variance(self, amplitude: Floats) -> Floats:
         return self.variances[0] + (self.variances[1] + _LEAST_VARIANCE) * amplitude**2
@@ -57,6 +60,14 @@ class Noise:
         found += _GUESS_WEIGHT * self.guess / self.variances
         ratio = found / (shares.sum(axis=1) + _GUESS_WEIGHT)
         return replace(self, variances=self.variances * ratio**0.7)
+
+    def learn_floor(self, amplitude: Floats, miss: Floats, variance: Floats) -> "Noise":
+        """One Gauss-Newton step: a floor lifts weak readings more than strong ones."""
+        lift, weights = 0.5 / amplitude, 1 / (variance + doubt(miss, variance))
+        pull = (weights * lift) @ miss - self.floor / self.floor_scale**2
+        floor = self.floor + pull / (weights @ lift**2 + 1 / self.floor_scale**2)
+        weakest = np.quantile(amplitude + miss, 0.02) ** 2
+        return replace(self, floor=float(np.clip(floor, 0, weakest)))
 
 
 def doubt(miss: Floats, variance: Floats) -> Floats:

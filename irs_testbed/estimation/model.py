@@ -1,5 +1,7 @@
 """One receiver's channel, with its uncertainty, learnt from amplitudes as they arrive."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from irs_testbed.arrays import Complexes, Floats
@@ -15,6 +17,7 @@ _MODESTY = 4  # the model's own variance is taken as so much larger before a rea
 _ANCHOR_PRECISION = 300.0  # per radian
 _NOISE_GUESS = 0.003  # of the power that the groups add to a random pattern
 _JITTER_GUESS = 1e-5
+_FLOOR_GUESS = 0.1
 
 
 class ChannelModel:
@@ -41,7 +44,7 @@ class ChannelModel:
             scattered = max(squared(start[1:]).sum(), 1e-3 * scattered)
         self.prior = Prior.flat(beams, max(direct, scattered / 4), scattered / beams.n_groups)
         guess = np.array([_NOISE_GUESS * scattered, min(_JITTER_GUESS, _NOISE_GUESS * scattered)])
-        self.noise = Noise(guess, guess)
+        self.noise = Noise(guess, guess, _FLOOR_GUESS * scattered)
         if start is None:
             # A little tilt in every reading lets real rows find a complex channel.
             field = 0.02 * complex_normal(rng, len(rows))
@@ -51,7 +54,7 @@ class ChannelModel:
             field = times(rows, start)
             miss = amplitudes - np.abs(field)
             variance = 4 * np.median(miss**2) + guess[0]
-            self.noise = Noise(np.array([variance / 2, guess[1]]), guess)
+            self.noise = replace(self.noise, variances=np.array([variance / 2, guess[1]]))
             doubts = doubt(miss, variance)
             slopes = np.exp(1j * np.angle(field)) / np.sqrt(variance + doubts)
         self._stand_ins = StandIns.single(slopes, np.abs(slopes) * amplitudes)
@@ -64,7 +67,7 @@ class ChannelModel:
 
     def add(self, rows: np.ndarray, amplitudes: Floats) -> None:
         fields = self.posterior.fields(rows)
-        more = self._linearize(fields, Line.through(fields), amplitudes)
+        more = self._linearize(fields, self._line(fields), amplitudes)
         self._stand_ins = self._stand_ins.extended(more)
         self.rows = np.vstack([self.rows, rows])
         self.amplitudes = np.append(self.amplitudes, amplitudes)
@@ -79,11 +82,14 @@ class ChannelModel:
         for _ in range(steps):
             fields = self.posterior.fields()
             others = self._stand_ins.taken_from(fields)
-            line = Line.through(others)
+            line = self._line(others)
             goal = self._linearize(others, line, self.amplitudes)
             self._stand_ins = self._stand_ins.towards(goal, _STEP, fields)
             self._move_anchor(fields.mean, self._doubts(line, self.amplitudes))
-            self.noise = self.noise.learn(line.amplitude, *self._surprises(line))
+            surprises = line.amplitude, *self._surprises(line)
+            self.noise = self.noise.learn(*surprises)
+            if coverage > 1:  # before that, a floor could explain away the weak readings
+                self.noise = self.noise.learn_floor(*surprises)
             self.prior = self.prior.learn(*self.posterior.evidence(), coverage)
             self._solve()
             moved = np.abs(times(self.rows, self.mean)) - np.abs(fields.mean)
@@ -96,7 +102,10 @@ class ChannelModel:
 
     def surprises(self) -> tuple[Floats, Floats]:
         """Each reading's miss when it is left out, and the variance that the model expects."""
-        return self._surprises(Line.through(self.left_out()))
+        return self._surprises(self._line(self.left_out()))
+
+    def _line(self, fields: Fields) -> Line:
+        return Line.through(fields, self.noise.floor)
 
     def _surprises(self, line: Line) -> tuple[Floats, Floats]:
         variance = line.explained + line.unexplained + self.noise.variance(line.amplitude)
@@ -127,7 +136,10 @@ class ChannelModel:
         weight = 1 / np.sqrt(self.noise.variance(amplitude) + doubts[best])
         self._anchor = self.rows[best] / (phase * amplitude)
         self._stand_ins.slopes[:, best] = weight * phase, 0
-        self._stand_ins.targets[:, best] = weight * amplitude, 0
+        self._stand_ins.targets[:, best] = (
+            weight * np.sqrt(max(amplitude**2 - self.noise.floor, 0)),
+            0,
+        )
 
     def _solve(self) -> None:
         anchor = _ANCHOR_PRECISION * self._anchor

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irs_testbed.arrays import Floats, Ints
+from irs_testbed.arrays import Floats, Ints, to_mw
 from irs_testbed.estimation import Fit, estimate
 from irs_testbed.estimation.belief import Belief, is_affordable
 from irs_testbed.estimation.methods import fit_of
@@ -16,7 +16,8 @@ _OPENING = 8  # random patterns, which show the scale of the powers
 _STEPS_AN_UPDATE = 2
 _BATCH_SHARE = 24  # the model is updated once the readings have grown by one part in so many
 _FINAL_STEPS, _SETTLED = 12, 0.05
-_LEARNING_SHARE = 0.6  # of a nulling budget; the rest measures nulls
+_LEARNING_SHARE = 0.6
+_SAY_OF_THE_FIT = 0.25
 _RECENT_SHARE = 4  # the reported error is that of the last quarter of the readings
 _STREAM = 8002
 
@@ -29,6 +30,10 @@ class Adaptive(FitAndOptimize):
         self._thinking_rng = np.random.default_rng([task.seed, _STREAM])
         self._prober = Prober(task.surface, task.objective, self._thinking_rng)
         self._suppresses = task.objective.kind in ("null", "contrast")
+        # A nulling campaign learns first, and spends the rest of its budget on trying nulls.
+        self._lessons = self.planned
+        if self._suppresses:
+            self._lessons = max(round(_LEARNING_SHARE * self.planned), _OPENING + 2)
         self._patterns: list[Ints] = []
         self._power_dbm: list[Floats] = []
         self._foreseen_dbm: list[Floats] = []
@@ -44,7 +49,7 @@ class Adaptive(FitAndOptimize):
         self._asked += 1
         task = self.task
         with one_thread():
-            if self._suppresses and self._asked > _LEARNING_SHARE * self.planned:
+            if self._asked > self._lessons:
                 return self._prober.try_null(self._best_measured[1])
             if task.tolerance_db is not None and not self._suppresses:
                 self._converged = self._prober.remaining_gain_db() < task.tolerance_db
@@ -71,8 +76,10 @@ class Adaptive(FitAndOptimize):
         with one_thread():
             fit = self._fit(patterns, power_dbm)
             if self._suppresses and self._belief is not None:
-                # Real nulls are mispredicted, so only a measured one will do.
-                pattern = patterns[task.objective.score_db(power_dbm).argmax()]
+                # Real nulls are mispredicted, so only a measured one will do. The fit has a say,
+                # so that a wild or lucky reading cannot win alone.
+                power_mw = to_mw(power_dbm) + _SAY_OF_THE_FIT * to_mw(fit.predict(patterns))
+                pattern = patterns[task.objective.score_mw(power_mw).argmax()]
             else:
                 pattern = optimize(
                     task.surface, fit.channel, task.objective, task.optimizer, seed=task.seed
@@ -118,5 +125,6 @@ class Adaptive(FitAndOptimize):
         belief.refine(_FINAL_STEPS, _SETTLED)
         # The predictions were of raw readings, so they take the same correction for drift.
         holdout_dbm = np.array(self._foreseen_dbm) + power_dbm - self._power_dbm
-        holdout_dbm[: -(len(patterns) // _RECENT_SHARE)] = np.nan
+        end = min(self._lessons, len(patterns))
+        holdout_dbm[: end - end // _RECENT_SHARE] = holdout_dbm[end:] = np.nan
         return fit_of(belief, holdout_dbm, power_dbm, np.random.default_rng(task.seed))

@@ -17,6 +17,7 @@ _LEAST_BOLDNESS = 0.2  # in standard deviations, for when the mean is still near
 _GAIN_WINDOW = 16
 _GAIN_QUANTILE = 0.85
 _NULL_DRAWS = 4
+_CAUTION = 1.5  # a prior learnt from the same readings makes the belief too sure of itself
 
 
 class Prober:
@@ -36,7 +37,7 @@ class Prober:
         errors = belief.errors(_DRAWS, self._rng)
         self._errors = list(errors)
         self._favourite = self._best(self._mean, self._objective, self._favourite)
-        scores_db = self._score_db(self._mean + errors, self._favourite)
+        scores_db = self._score_db(self._mean + _CAUTION * errors, self._favourite)
         self.forecast = Forecast(*np.quantile(scores_db, [0.5, 0.05, 0.95]).tolist())
 
     def explore(self) -> Ints:
@@ -66,7 +67,7 @@ class Prober:
 
     def remaining_gain_db(self) -> float:
         """What knowing the channel would add, at most, for most of the latest plausible ones."""
-        channel = self._mean + self._error()
+        channel = self._mean + _CAUTION * self._error()
         best = self._best(channel, self._objective, self._favourite)
         gain_db = self._score_db(channel, best) - self._score_db(channel, self._favourite)
         self._gains_db.append(float(gain_db))
