@@ -27,7 +27,9 @@ class BusyError(IrsError):
 def unknown_name(what: str, name: object, allowed: Iterable[str]) -> str:
     """Word the refusal of a name, with the nearest allowed one if any is near."""
     choices = sorted(allowed)
-    nearest = get_close_matches(str(name).lower(), choices, n=1)
+    typed = str(name).lower()
+    nearest = [choice for choice in choices if len(typed) > 2 and choice.startswith(typed)]
+    nearest += get_close_matches(typed, choices, n=1)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
     return f"unknown {what} {excerpt(name)}.{hint} Allowed: {', '.join(choices)}."
 

@@ -215,6 +215,11 @@ class Surface:
         return hex_pattern.to_hex(checked, self.bits)
 
     def from_hex(self, text: str) -> Ints:
+        """The whole surface as one word, or one word a board."""
+        words = text.split() if isinstance(text, str) else []
+        if len(words) == len(self.panels) > 1:
+            pairs = zip(words, self.panels, strict=True)
+            return np.hstack([hex_pattern.from_hex(w, p.n_elements, self.bits) for w, p in pairs])
         return hex_pattern.from_hex(text, self.n_elements, self.bits)
 
     def split(self, values: np.ndarray) -> list[np.ndarray]:

@@ -85,9 +85,9 @@ def refusal(*words, cwd=None):
 
 
 def wait_for(condition):
-    deadline_s = time.monotonic() + PATIENCE_S
+    deadline_s = time.perf_counter() + PATIENCE_S
     while not condition():
-        assert time.monotonic() < deadline_s, "waited in vain"
+        assert time.perf_counter() < deadline_s, "waited in vain"
         time.sleep(0.01)
 
 

@@ -42,6 +42,13 @@ def test_any_text_is_a_pattern_or_refused(text):
     assert pattern @ 4 ** np.arange(4, -1, -1) == int(text.strip().lstrip("!"), 16)
 
 
+def test_several_boards_take_one_word_or_a_word_each():
+    surface = Surface.of_panels([Panel(1, 3), Panel(1, 2)])
+    assert (
+        surface.from_hex("0x5 0x2").tolist() == surface.from_hex("16").tolist() == [1, 0, 1, 1, 0]
+    )
+
+
 def test_the_model_is_the_direct_path_plus_each_state_times_its_channel():
     surface = Surface(1, 2, bits=2)
     assert surface.states == pytest.approx([1, 1j, -1, -1j])

@@ -51,6 +51,7 @@ class DriftWatch:
         self._checks = [first]
         self._anchor = first  # the first check since the channel last changed
         self._suspect: Check | None = None
+        self._breaks: list[int] = []  # the place in `_checks` of the first check after each change
         self._squares, self._freedom = first.squared_spread, first.repeats - 1
 
     def movement_db(self, check: Check) -> float:
@@ -85,6 +86,7 @@ class DriftWatch:
             self._suspect = check  # one wild reading is no proof: wait for the next check
             return None
         first_seen = self._suspect or check
+        self._breaks.append(len(self._checks))
         self._checks += [first_seen] if first_seen is check else [first_seen, check]
         self._anchor, self._suspect = check, None
         return (
@@ -111,6 +113,8 @@ class DriftWatch:
         levels_dbm = np.array([check.level_dbm for check in self._checks])
         repeats = np.array([check.repeats for check in self._checks])
         variance = self._squares / max(self._freedom, 1) + _resolution_db(levels_dbm) ** 2 / 4
+        for place in self._breaks:  # a change of channel is no drift
+            levels_dbm[place:] -= levels_dbm[place] - levels_dbm[place - 1]
         precision = 1 / np.maximum(variance, 1e-6)
         common_db = (levels_dbm * precision).sum(axis=1) / precision.sum(axis=0)
         # The noise is itself estimated, at first from very few repeats.

@@ -181,6 +181,13 @@ class Plan:
                 predicted_dbm = None if pick.fit is None else pick.fit.predict(rival[None])[0]
                 yield from self._verify(rival)
             measured_dbm = mean_dbm(self._verified)
+            assert self._baseline_dbm is not None
+            loss_db = score_db(self._baseline_dbm) - score_db(measured_dbm)
+            if loss_db > 0 and pattern.any():
+                notes.append(
+                    f"The deployed pattern measured {loss_db:.2f} dB worse than all zeros. Take "
+                    "more readings, or check the bench with `irs-testbed doctor`."
+                )
 
         self.outcome = Outcome(
             pattern=np.array(pattern, int),

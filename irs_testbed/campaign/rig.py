@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 from queue import SimpleQueue
 from threading import Thread
-from time import monotonic, sleep
+from time import perf_counter, sleep
 from typing import Any
 
 import numpy as np
@@ -141,7 +141,7 @@ class Rig:
             self._stage(pattern)
         self._staged = None
         self._on_boards(lambda board: board.commit())
-        self._switched_s = monotonic()
+        self._switched_s = perf_counter()
 
     def confirm(self) -> None:
         self._staged = None
@@ -173,7 +173,7 @@ class Rig:
         _collect({board: self._slots[board].start(job, here) for board in self.boards})
 
     def _read(self, receiver: Receiver, settled_s: float) -> float:
-        if self._real_time and (wait_s := settled_s - monotonic()) > 0:
+        while self._real_time and (wait_s := settled_s - perf_counter()) > 0:
             sleep(wait_s)
         power = float(receiver.read())
         if not abs(power) < _PLAUSIBLE_DB:
@@ -186,17 +186,17 @@ def _close(device: Device) -> None:
 
 
 def _wait(futures: list[Future[Any]], deadline_s: float = math.inf) -> None:
-    end_s = monotonic() + deadline_s
-    while not all(future.done() for future in futures) and monotonic() < end_s:
+    end_s = perf_counter() + deadline_s
+    while not all(future.done() for future in futures) and perf_counter() < end_s:
         wait(futures, _POLL_S)
 
 
 def _collect_undisturbed(futures: dict[Device, Future[Any]]) -> list[Any]:
     """Ctrl-C has to wait: a source's thread dies with the process, and RF would stay on."""
-    end_s = monotonic() + _OPEN_DEADLINE_S
+    end_s = perf_counter() + _OPEN_DEADLINE_S
     while True:
         with suppress(KeyboardInterrupt):
-            return _collect(futures, max(end_s - monotonic(), 0))
+            return _collect(futures, max(end_s - perf_counter(), 0))
 
 
 def _collect(futures: dict[Device, Future[Any]], deadline_s: float = math.inf) -> list[Any]:

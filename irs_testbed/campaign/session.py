@@ -7,7 +7,7 @@ from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from threading import Event as Flag
-from time import monotonic
+from time import perf_counter
 from typing import Any
 
 from irs_testbed.arrays import Floats
@@ -21,7 +21,7 @@ from irs_testbed.errors import InputError, IrsError, StoreError
 from irs_testbed.locks import holding
 from irs_testbed.profile.changes import check_same_experiment, describe_changes
 from irs_testbed.profile.setup import Setup, stored_setup
-from irs_testbed.runs.database import database_of
+from irs_testbed.runs.database import FILE_NAME, database_of
 from irs_testbed.runs.run import Run, open_run
 from irs_testbed.runs.store import UNFINISHED, RunWriter, check_vacant, create_run
 from irs_testbed.surface import surface_to_record
@@ -43,7 +43,10 @@ def run_campaign(
 def resume_campaign(
     path: Path, overrides: Sequence[str], force: bool, display: Listener, stop: Flag
 ) -> Summary:
-    folder = database_of(path).parent
+    database = database_of(path)
+    if database.name != FILE_NAME:
+        raise StoreError(f"{path} is not a run. Give the folder that holds {FILE_NAME}.")
+    folder = database.parent
     with _run_lock(folder):
         run = open_run(folder)
         if run.result is not None:
@@ -153,8 +156,8 @@ class _Session:
     def _show(self, event: Event) -> None:
         with suppress(Exception):  # nothing that is only for show may end a measurement
             self._display(event)
-            if monotonic() > self._next_forecast_s:
-                self._next_forecast_s = monotonic() + _FORECAST_INTERVAL_S
+            if perf_counter() > self._next_forecast_s:
+                self._next_forecast_s = perf_counter() + _FORECAST_INTERVAL_S
                 if forecast := self._plan.strategy.forecast():
                     self._display(forecast)
 

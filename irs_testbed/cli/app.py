@@ -73,6 +73,9 @@ def main() -> None:
 def _explain(error: Exception) -> str:
     if isinstance(error, IrsError):
         return str(error)
+    if isinstance(error, OSError) and error.filename is not None:
+        path = excerpt(str(error.filename), 200)
+        return f"cannot use {path}: {error.strerror}. Check the path and its permissions."
     if isinstance(error, MemoryError):
         return "out of memory. Use fewer readings, or group the elements."
     return f"unexpected {excerpt(error, 300)}. Please report it, with the output of --debug."

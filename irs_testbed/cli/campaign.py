@@ -21,6 +21,7 @@ from irs_testbed.cli.options import (
     TraceOption,
     overrides,
 )
+from irs_testbed.errors import InputError
 from irs_testbed.ui import terminal
 from irs_testbed.ui.ending import command_line, print_ending
 
@@ -49,6 +50,8 @@ def run(
 
     setup = load_setup(profile, overrides(assignments, seed))
     folder = out or _new_folder(profile)
+    if trace and folder.resolve() in trace.resolve().parents:
+        raise InputError(f"a run needs an empty folder. Put the --trace file outside {folder}.")
     _conduct(lambda show, stop: run_campaign(setup, backend, folder, show, stop), as_json, trace)
 
 

@@ -22,7 +22,7 @@ FAULTS = (
 
 
 class Wiring(Protocol):
-    """One device's view of the room. Times are `time.monotonic()` seconds."""
+    """One device's view of the room. Times are `time.perf_counter()` seconds."""
 
     number: int  # the device's place among those of its role, from 0
     keep_address: bool  # listen where the profile says, if that is on loopback

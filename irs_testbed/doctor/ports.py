@@ -3,9 +3,11 @@
 import json
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from serial.tools import list_ports
 
+_RIS_USB_ID, _RIS_SERIAL_PREFIX = (0x0403, 0x6015), "D3"  # Windows hides the product's name
 _TEENSY_VENDOR, _QUECTEL_VENDOR = 0x16C0, 0x2C7C
 
 
@@ -28,14 +30,17 @@ def serial_ports() -> list[Port]:
         # Clones share one number, and so do the several ports of one modem.
         is_unique = info.serial_number and numbers.count(info.serial_number) == 1
         key, value = ("usb_serial", info.serial_number) if is_unique else ("port", info.device)
-        lines = [*_entry(info.vid, description), f"    {key}: {_quoted(str(value))}"]
+        lines = [*_entry(info, description), f"    {key}: {_quoted(str(value))}"]
         ports.append(Port(info.device, description or "no description", info.serial_number, lines))
     return ports
 
 
-def _entry(vendor: int | None, description: str) -> list[str]:
+def _entry(info: Any, description: str) -> list[str]:
+    vendor = info.vid
     if "Open Source RIS" in description:
         return ["boards:", "  - driver: opensource-ris"]
+    if (vendor, info.pid) == _RIS_USB_ID and str(info.serial_number).startswith(_RIS_SERIAL_PREFIX):
+        return ["boards:", "  - driver: opensource-ris    # probably: it has that board's USB chip"]
     if vendor == _TEENSY_VENDOR:
         return ["boards:", "  - driver: teensy-codebook   # add its element_map"]
     if vendor == _QUECTEL_VENDOR:

@@ -101,7 +101,7 @@ class Document:
             message = f"needs `key: value` lines, not {excerpt(details['input'])}"
         elif details["type"] not in ("value_error", "refused"):
             message = f"{message.replace('Input should', 'must')}; got {excerpt(details['input'])}"
-        return f"{self.locate(where)}: {message.rstrip('.')}."
+        return f"{self.locate(where)}: {message}" + ("" if message.endswith((".", "?")) else ".")
 
     def _parse(self, text: str, where: Where, origin: Callable[[Any], str]) -> Any:
         self._origin = origin
@@ -112,9 +112,11 @@ class Document:
             mark = error.problem_mark or error.context_mark
             if "nesting depth" in str(error.problem):  # libyaml's own guard can come first
                 raise self._too_deep(mark) from error
+            advice = "Indent with spaces, and quote text that holds `: ` or starts with a symbol."
+            if re.search("escape|hex", str(error.problem)):
+                advice = "Put a path with backslashes in single quotes, not in double quotes."
             raise InputError(
-                f"{self._origin(mark)}: not valid YAML: {error.problem}. Indent with spaces, and "
-                "quote text that holds `: ` or starts with a symbol."
+                f"{self._origin(mark)}: not valid YAML: {error.problem}. {advice}"
             ) from error
         except (yaml.YAMLError, UnicodeError) as error:
             raise InputError(f"{self.source} is not plain text. Save it as UTF-8.") from error

@@ -46,8 +46,16 @@ class Settings(BaseModel):
         allowed = [field.alias or name for name, field in cls.model_fields.items()]
         for key in data:
             if key not in allowed:
-                raise refusal(unknown_name("key", key, allowed), key)
+                raise refusal(cls._misplaced(key) or unknown_name("key", key, allowed), key)
         return {key: value for key, value in data.items() if value is not None}  # empty: default
+
+    @classmethod
+    def _misplaced(cls, key: str) -> str | None:
+        for name, field in cls.model_fields.items():
+            inner = getattr(field.annotation, "model_fields", {})
+            if any(key == other.alias for other in inner.values()):
+                return f"this key belongs in a section. Did you mean '{name}.{key}'?"
+        return None
 
     def to_record(self) -> dict[str, Any]:
         """Plain values, under the keys of the file, that validate to the same settings."""

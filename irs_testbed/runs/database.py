@@ -46,8 +46,7 @@ def database_of(path: Path) -> Path:
 
 def connect(database: Path) -> sqlite3.Connection:
     """Open an existing run, having checked that this release understands it."""
-    uri = database.resolve().as_uri()
-    connection = sqlite3.connect(f"{uri}?mode=rw", uri=True, isolation_level=None, timeout=30)
+    connection = sqlite3.connect(database.absolute(), isolation_level=None, timeout=30)
     try:
         [application] = connection.execute("PRAGMA application_id").fetchone()
         [version] = connection.execute("PRAGMA user_version").fetchone()

@@ -22,11 +22,13 @@ _DRAFT = ".draft"
 
 def check_vacant(folder: Path) -> None:
     with storage_errors(f"use {folder}", "Choose another --out."):
-        if folder.exists() and any(not p.name.startswith(_DRAFT) for p in folder.iterdir()):
+        if (folder / FILE_NAME).exists():
             raise StoreError(
                 f"{folder} already exists, and a run is never overwritten. Choose another --out, "
                 f"or carry on with `irs-testbed campaign resume {folder}`."
             )
+        if folder.exists() and any(not p.name.startswith(_DRAFT) for p in folder.iterdir()):
+            raise StoreError(f"{folder} already holds other files. Give --out a new folder.")
 
 
 def create_run(folder: Path, facts: dict[str, Any]) -> None:

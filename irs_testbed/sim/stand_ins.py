@@ -1,6 +1,6 @@
 """In-process devices for the `sim` backend: no ports and no waiting."""
 
-from time import monotonic
+from time import perf_counter
 
 from irs_testbed.devices import Board, Device, Layout, Receiver, Source, Wiring
 
@@ -29,7 +29,7 @@ class _Board(_StandIn, Board):
 
 class _Receiver(_StandIn, Receiver):
     def read(self) -> float:
-        now_s = monotonic()
+        now_s = perf_counter()
         return self._wiring.read_dbm(now_s, now_s)
 
 

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from threading import Lock
-from time import monotonic
+from time import perf_counter
 from typing import Any, TextIO
 
 import numpy as np
@@ -43,12 +43,12 @@ class World:
             last = self._scenes[-1]
             whole = last.pattern.copy()
             self._surface.split(whole)[board].flat[:] = pattern
-            self._scenes.append(_Scene(monotonic() + self._settling_s, whole, last.transmitting))
+            self._scenes.append(_Scene(perf_counter() + self._settling_s, whole, last.transmitting))
 
     def transmit(self, on: bool) -> None:
         with self._lock:
             last = self._scenes[-1]
-            self._scenes.append(_Scene(max(monotonic(), last.since_s), last.pattern, on))
+            self._scenes.append(_Scene(max(perf_counter(), last.since_s), last.pattern, on))
         self.note(transmitting=on)
 
     def read_dbm(self, receiver: int, start_s: float, end_s: float) -> float:
@@ -70,7 +70,7 @@ class World:
         return self._answers[receiver][0]
 
     def signal_dbm(self, receiver: int) -> float:
-        now_s = monotonic()
+        now_s = perf_counter()
         return self._signal_dbm(self._scenes_between(now_s, now_s)[-1], receiver)
 
     def note(self, **entry: Any) -> None:

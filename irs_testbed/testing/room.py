@@ -1,7 +1,7 @@
 """A room for one emulator, which keeps what truly happened and acts out a fault on request."""
 
 from collections.abc import Sequence
-from time import monotonic
+from time import perf_counter
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class Room:
         self._levels = [(-np.inf, power_dbm)]  # each since a time
 
     def set_power(self, power_dbm: float) -> None:
-        self._levels = [*self._levels, (monotonic(), power_dbm)]
+        self._levels = [*self._levels, (perf_counter(), power_dbm)]
 
     def show(self, pattern: Ints) -> None:
         self.shown.append(np.array(pattern))

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from time import monotonic
+from time import perf_counter
 
 from rich.console import Console
 from rich.live import Live
@@ -21,7 +21,7 @@ class Activity:
     def __init__(self, console: Console, is_live: bool) -> None:
         self._console, self._is_live = console, is_live
         self._readings = self._faults = 0
-        self._next_line_s = monotonic() + _LINE_EVERY_S
+        self._next_line_s = perf_counter() + _LINE_EVERY_S
 
     def announce(self, step: str) -> None:
         with suppress(Exception):  # nothing that is only for show may end a measurement
@@ -30,8 +30,8 @@ class Activity:
     def hear(self, event: Event) -> None:
         self._readings += isinstance(event, Reading)
         self._faults += isinstance(event, Fault)
-        if not self._is_live and monotonic() > self._next_line_s:
-            self._next_line_s = monotonic() + _LINE_EVERY_S
+        if not self._is_live and perf_counter() > self._next_line_s:
+            self._next_line_s = perf_counter() + _LINE_EVERY_S
             self.announce(self.__rich__().plain)
 
     def __rich__(self) -> Text:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from threading import Event as Flag
 from threading import Thread
-from time import monotonic
+from time import perf_counter
 
 from rich.console import Console
 from rich.live import Live
@@ -85,15 +85,15 @@ class _Display:
             live.stop()
 
     def _print_lines(self) -> None:
-        next_line_s, was_stopping = monotonic() + _LINE_EVERY_S, False
+        next_line_s, was_stopping = perf_counter() + _LINE_EVERY_S, False
         for progress in self._ticks():
             while self._lines:
                 say(self._console, self._lines.popleft())
             if self._stop.is_set() and not was_stopping:
                 was_stopping = True
                 say(self._console, "Stopping after this reading. Ctrl-C again stops at once.")
-            if monotonic() > next_line_s or progress.has_ended:
-                next_line_s = monotonic() + _LINE_EVERY_S
+            if perf_counter() > next_line_s or progress.has_ended:
+                next_line_s = perf_counter() + _LINE_EVERY_S
                 say(self._console, _progress_line(progress))
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter, deque
 from math import log2
-from time import monotonic
+from time import perf_counter
 
 from irs_testbed.arrays import Floats
 from irs_testbed.campaign.events import (
@@ -84,7 +84,7 @@ class Progress:
         score_db = float(self.started.task.objective.score_db(reading.power_dbm))
         if reading.kind == TRAINING:
             self.training += 1
-            self._times_s.append(monotonic())
+            self._times_s.append(perf_counter())
             if self.best_db is None or score_db > self.best_db:
                 self.best_db, self.best_dbm = score_db, reading.power_dbm
         else:

@@ -46,3 +46,14 @@ def test_noise_is_seldom_taken_for_drift():
         outcome = tune(SURFACE, room.measure, measurements=80, strategy="rms", seed=seed)
         spans_db.extend(np.ptp(outcome.drift_db, axis=0))
     assert np.count_nonzero(spans_db) <= 1
+
+
+def test_a_sudden_step_is_reported_and_not_called_drift():
+    room, calls = Simulation(SURFACE, seed=1), []
+
+    def measure(pattern):
+        calls.append(pattern)
+        return room.measure(pattern) + 10 * (len(calls) > 130)
+
+    outcome = tune(SURFACE, measure, measurements=300, strategy="rms")
+    assert len(changes(outcome)) == 1 and np.ptp(outcome.drift_db) < 0.2

@@ -141,3 +141,10 @@ def test_a_training_pattern_that_beats_the_model_is_deployed_instead():
 def test_tune_names_a_bad_reading(returned):
     with pytest.raises(InputError, match="measure"):
         tune(Surface(2, 2), lambda _: returned, strategy="random")
+
+
+def test_a_winner_that_is_worse_than_all_zeros_is_owned_up_to():
+    outcome = tune(
+        Surface(1, 4), lambda p: [-60.0 - p.sum()], strategy="codebook", codebook=PATTERNS
+    )
+    assert any("1.00 dB worse than all zeros" in note for note in outcome.notes)

@@ -176,3 +176,11 @@ def test_help_loads_no_numerical_library():
 def test_only_debug_shows_a_traceback():
     assert "cannot read absent.yaml" in refusal("campaign", "run", "absent.yaml")
     assert "Traceback" in cli("campaign", "run", "absent.yaml", "--debug").stderr
+
+
+def test_a_wrong_path_gets_the_right_next_step(tmp_path):
+    run = ["campaign", "run", write_profile(tmp_path), "--backend", "sim", "--out"]
+    assert "profile.yaml is not a run" in refusal("campaign", "resume", run[2])
+    assert "too long" in refusal("campaign", "resume", "x" * 300, cwd=tmp_path)
+    assert "holds other files" in refusal(*run, tmp_path)
+    assert "outside" in refusal(*run, "run", "--trace", "run/bytes.log", cwd=tmp_path)

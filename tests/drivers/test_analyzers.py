@@ -36,9 +36,9 @@ def test_the_rohde_schwarz_dialogue_byte_for_byte():
     }
     commands = [*map(b" ".join, settings.items()), b"SENS:WIND1:DET RMS", b"FORM ASC"]
     status = {
-        b"FREQ:CENT?": b"5530000000",
-        b"FREQ:SPAN?": b"0",
-        b"INP:ATT?": b"10",
+        **{header + b"?": value for header, value in settings.items()},
+        b"SENS:WIND1:DET?": b"RMS",
+        b"CALC:UNIT:POW?": b"DBM",
         b"INIT:CONT?": b"0",
         b"STAT:QUES:POW:COND?": b"2",  # underload is no overload
         b"STAT:QUES:POW:EVEN?": b"0",
@@ -52,6 +52,8 @@ def test_the_rohde_schwarz_dialogue_byte_for_byte():
         *[(command + b"\n" + NO_ERROR[0], NO_ERROR[1]) for command in commands],
         DONE,
         *[(header + b"?\n", value + b"\n") for header, value in settings.items()],
+        (b"SENS:WIND1:DET?\n", b"RMS\n"),
+        (b"CALC:UNIT:POW?\n", b"DBM\n"),
         *[(q.replace(b"INIT", b":INIT") + b"\n", a + b"\n") for q, a in status.items()],
         NO_ERROR,
         NO_ERROR,
@@ -118,13 +120,47 @@ def test_the_time_out_follows_the_sweep_time():
         assert rx.read() == pytest.approx(-61.5, abs=1e-4)
 
 
-@pytest.mark.parametrize(("name", "value"), [("centre_hz", 2.4e9), ("span_hz", 1e6)])
-def test_a_colleague_who_turns_a_knob_is_noticed(name, value):
-    with emulated(RohdeSchwarz, ScriptedWiring()) as (analyzer, emulator):
+@pytest.mark.parametrize("driver", ANALYZERS.values())
+@pytest.mark.parametrize(
+    ("name", "value"), [("centre_hz", 2.4e9), ("rbw_hz", 1e6), ("unit", "W"), ("detector", "POS")]
+)
+def test_a_colleague_who_turns_a_knob_is_noticed(driver, name, value):
+    with emulated(driver, ScriptedWiring()) as (analyzer, emulator):
         analyzer.open()
         emulator.settings[name] = value
         with pytest.raises(DeviceError, match="changed its settings"):
             analyzer.read()
+
+
+def test_a_setting_that_was_ignored_in_silence_is_noticed():
+    with emulated(Siglent, ScriptedWiring()) as (analyzer, emulator):
+        emulator.handle("DETector:TRACe#", lambda _: None)
+        with pytest.raises(DeviceError, match="'POS', not AVER"):
+            analyzer.open()
+
+
+def test_a_trace_in_watts_is_never_taken_for_dbm():
+    with emulated(RohdeSchwarz, ScriptedWiring()) as (analyzer, emulator):
+        emulator.handle("TRACe?", lambda _: "7.6E-10,7.5E-10")
+        analyzer.open()
+        with pytest.raises(DeviceError, match="watts"):
+            analyzer.read()
+
+
+def test_a_keysight_without_the_inferred_reference_level_still_works():
+    with emulated(Keysight, ScriptedWiring(), timeout="0.5 s") as (analyzer, emulator):
+        for header in ("DISP:WIND:TRAC:Y:RLEV", "DISP:WIND:TRAC:Y:RLEV?"):
+            emulator.handle(header, emulator.unknown)
+        analyzer.open()
+        assert analyzer.read() == pytest.approx(-61.5, abs=1e-4)
+
+
+def test_a_rigol_may_send_no_newline_after_its_block():
+    with emulated(Rigol, ScriptedWiring()) as (analyzer, emulator):
+        send = emulator.send
+        emulator.send = lambda reply: send(reply[:-1] if reply.startswith(b"#") else reply)
+        analyzer.open()
+        assert [analyzer.read(), analyzer.read()] == pytest.approx([-61.5] * 2, abs=1e-4)
 
 
 def test_an_overload_that_has_passed_is_still_noticed():
@@ -155,11 +191,17 @@ def test_a_setting_out_of_range_is_never_clipped_in_silence(driver, message):
 
 
 @pytest.mark.parametrize(
-    "identity", ["Keysight Technologies,N9030B,1,2", "Rohde&Schwarz,SMB100A,1,2"]
+    ("driver", "identity"),
+    [
+        (RohdeSchwarz, "Keysight Technologies,N9030B,1,2"),
+        (RohdeSchwarz, "Rohde&Schwarz,SMB100A,1,2"),
+        (RohdeSchwarz, "Rohde&Schwarz,NGP804,1,2"),
+        (Keysight, "Agilent Technologies, N5182A,1,2"),
+    ],
 )
-def test_another_instrument_is_named_and_left_untouched(identity):
+def test_another_instrument_is_named_and_left_untouched(driver, identity):
     with dialogue((b"*IDN?\n", identity.encode() + b"\n")) as port:
-        analyzer = make_driver(RohdeSchwarz, resource=f"TCPIP::127.0.0.1::{port}::SOCKET")
+        analyzer = make_driver(driver, resource=f"TCPIP::127.0.0.1::{port}::SOCKET")
         with closing(analyzer), pytest.raises(DeviceError, match=identity):
             analyzer.open()
 

@@ -1,5 +1,5 @@
 from contextlib import closing, contextmanager, suppress
-from time import monotonic
+from time import perf_counter
 
 import pytest
 from hypothesis import given
@@ -120,7 +120,7 @@ def test_each_reading_is_of_signal_that_came_after_it_began(report, technology):
     with emulated(Modem, wiring, **options) as (modem, _):
         modem.open()
         for wiring.power_dbm in (-61.3, -110.8):
-            began_s = monotonic()
+            began_s = perf_counter()
             assert modem.read() == pytest.approx(wiring.power_dbm, abs=0.5)
             assert wiring.sweeps[-1][0] > began_s
 

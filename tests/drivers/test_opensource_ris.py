@@ -65,6 +65,18 @@ def test_opening_skips_a_banner_and_an_old_acknowledgement():
         assert board.open() == "Open Source RIS no. 12"
 
 
+def test_a_link_so_slow_that_the_greeting_is_repeated():
+    script = [
+        (GREETING[0] * 2, GREETING[1]),
+        (b"?Pattern\n", GREETING[1] + b"#0X" + b"0" * 64 + b"\n"),
+        (FRAME + b"\n", b"#OK\n"),
+    ]
+    with dialogue(*script) as port, board_at(port) as board:
+        board.open()
+        board.stage(LEFT_HALF)
+        board.commit()
+
+
 class CannedPort:
     """Answers the first write, and is silent after that."""
 

@@ -71,7 +71,7 @@ def test_a_band_that_cannot_be_measured_is_refused(options, message):
 
 def test_a_backlog_that_arrives_in_a_rush_does_not_use_up_the_guard(monkeypatch):
     clock_s = [0.0]
-    monkeypatch.setattr("irs_drivers.receivers.sdr.monotonic", lambda: clock_s[0])
+    monkeypatch.setattr("irs_drivers.receivers.sdr.perf_counter", lambda: clock_s[0])
 
     def chunks():
         yield from [np.zeros(1000)] * 500

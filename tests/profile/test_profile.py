@@ -101,6 +101,9 @@ def test_set_reaches_entries_by_number_or_name_and_makes_sections(tmp_path):
         ("campaign.sed=1", "--set: campaign.sed: unknown key 'sed'. Did you mean 'seed'?"),
         ("receivers.3.rbw=1", "no entry '3'. Use 0, ue"),
         ("frequency.x=1", "is a value"),
+        ("measurements=5", "Did you mean 'campaign.measurements'?"),
+        ("receivers.0.driver=rohde", "Did you mean 'rohde-schwarz'?"),
+        (r'campaign.codebook="C:\Users\cb.csv"', "single quotes"),
         ("campaign", "write KEY=VALUE"),
     ],
 )

@@ -6,7 +6,7 @@ one at a carriage return.
 
 import re
 from contextlib import suppress
-from time import monotonic
+from time import perf_counter
 
 from irs_drivers.emulators.opensource_ris import OpenSourceRisEmulator
 from irs_drivers.transport.serial_device import SerialDevice, SerialOptions
@@ -21,6 +21,7 @@ _SERIAL_NUMBER = re.compile(rb"#SerNo: +([!-~]{1,3})\n")
 _BANNER_WORDS = (b"Open Source RIS", b"#READY")
 _GREETING_S = 2.0  # a board that has just been powered is deaf for half a second
 _GREETING_REPEAT_S = 0.3
+_MOST_GREETINGS = 100
 
 
 class OpenSourceRis(SerialDevice, Board):
@@ -85,13 +86,17 @@ class OpenSourceRis(SerialDevice, Board):
 
     def _serial_number(self) -> str:
         """Ask until it answers. Replies keep their order, so none older can follow this one."""
-        deadline_s, heard = monotonic() + max(_GREETING_S, self.options.timeout_s), b""
-        while monotonic() < deadline_s:
+        deadline_s, heard = perf_counter() + max(_GREETING_S, self.options.timeout_s), b""
+        asked = 0
+        while perf_counter() < deadline_s:
             self.link.write(_ABANDON_FRAME + b"?SerialNo\n")
+            asked += 1
             try:
-                while monotonic() < deadline_s:
+                while perf_counter() < deadline_s:
                     heard = self.link.read_until(b"\n", _GREETING_REPEAT_S)
                     if match := _SERIAL_NUMBER.search(heard):
+                        if asked > 1:
+                            self._skip_repeated_answers()
                         return match[1].decode()
             except SilenceError as silence:
                 heard = silence.part or heard
@@ -100,6 +105,14 @@ class OpenSourceRis(SerialDevice, Board):
             f"{self.link.name} {answer} when asked for its serial number. Check that it is an "
             "Open Source RIS, that it has power, and the baud rate."
         )
+
+    def _skip_repeated_answers(self) -> None:
+        """On a slow link, the repeated questions are answered too."""
+        self.link.write(b"?Pattern\n")
+        for _ in range(_MOST_GREETINGS):
+            if self.link.read_until(b"\n", self.options.timeout_s).startswith(b"#0X"):
+                return
+        raise DeviceError("it keeps talking unasked. Check its power supply.")
 
 
 def _surprise(data: bytes, otherwise: str) -> DeviceError:

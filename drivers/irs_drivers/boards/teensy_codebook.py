@@ -7,7 +7,7 @@ and as many of those known to come as fit. An upload leaves the surface as it is
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
-from time import monotonic
+from time import perf_counter
 from typing import Any, Self
 
 import numpy as np
@@ -150,18 +150,18 @@ class TeensyCodebook(SerialDevice, Board):
 
     def _finish_upload(self) -> None:
         """An upload that was cut short never times out, and takes even ABORT for payload."""
-        deadline_s = monotonic() + _LONGEST_FILLING_S
+        deadline_s = perf_counter() + _LONGEST_FILLING_S
         for _ in range(_MOST_MASKS * _MOST_MASK_BYTES // len(_FILLER)):
             self.link.write(_FILLER)
-            if self.link.read_waiting() or monotonic() > deadline_s:
+            if self.link.read_waiting() or perf_counter() > deadline_s:
                 return
 
     def _skip_to(self, request: bytes, start: str) -> str | None:
         self.link.write(request)
-        deadline_s = monotonic() + self.options.timeout_s
+        deadline_s = perf_counter() + self.options.timeout_s
         try:
             while not (line := self._line(self.options.timeout_s)).startswith(start):
-                if monotonic() > deadline_s:
+                if perf_counter() > deadline_s:
                     return None
         except SilenceError:
             return None

@@ -1,6 +1,6 @@
 """What spectrum analyzers share: the old trace stays until a sweep ends, and settings matter."""
 
-from time import monotonic
+from time import perf_counter
 from typing import Any, ClassVar
 
 import numpy as np
@@ -37,7 +37,7 @@ class AnalyzerEmulator(ScpiEmulator):
         self._carrier_hz = carrier_hz
         self.sweep_s: tuple[float, float] | None = None  # the start and end of a single sweep
         self._fault: str | None = None
-        self._free_running_since_s = monotonic()
+        self._free_running_since_s = perf_counter()
         self.setting("continuous", "INITiate#:CONTinuous", 1, switch)
         self.setting("centre_hz", "[SENSe:]FREQuency:CENTer", 1.5e9, number(9e3, 50e9))
         self.setting("span_hz", "[SENSe:]FREQuency:SPAN", 3e9, number(0, 50e9))
@@ -71,7 +71,7 @@ class AnalyzerEmulator(ScpiEmulator):
 
     def trace_dbm(self) -> Floats:
         """The last sweep that has ended."""
-        now_s, sweep_s = monotonic(), self.settings["sweep_time_s"]
+        now_s, sweep_s = perf_counter(), self.settings["sweep_time_s"]
         if self.settings["continuous"] and now_s - self._free_running_since_s > sweep_s:
             end_s = now_s - (now_s - self._free_running_since_s) % sweep_s
             self._trace_dbm = self._measure(end_s - sweep_s, end_s)
@@ -80,7 +80,7 @@ class AnalyzerEmulator(ScpiEmulator):
         return self._trace_dbm
 
     def _abort(self) -> None:
-        self.sweep_s, self._fault, self._free_running_since_s = None, None, monotonic()
+        self.sweep_s, self._fault, self._free_running_since_s = None, None, perf_counter()
         self.is_overloaded = False
 
     def _trigger(self) -> None:
@@ -90,7 +90,7 @@ class AnalyzerEmulator(ScpiEmulator):
         self._fault, self.is_overloaded = self.wiring.fault(self.faults), False
         if self._fault == "error-queue":  # no sweep, so the old trace passes for a new one
             raise ScpiError(-300, "Device-specific error;Sweep aborted")
-        self.sweep_s = (now_s := monotonic()), now_s + self.settings["sweep_time_s"]
+        self.sweep_s = (now_s := perf_counter()), now_s + self.settings["sweep_time_s"]
 
     def _measure(self, start_s: float, end_s: float) -> Floats:
         settings, points = self.settings, int(self.settings["points"])

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from threading import Event, Thread
-from time import monotonic
+from time import perf_counter
 from typing import Any, Self
 
 from irs_drivers.emulators.cables import Cable
@@ -55,7 +55,7 @@ class CableEmulator(ABC):
             raise _Closing
 
     def pause_until(self, moment_s: float) -> None:
-        self.pause(moment_s - monotonic())
+        self.pause(moment_s - perf_counter())
 
     def gather(self, timeout_s: float = 0.0) -> int:
         """Move what has arrived to the inbox. Returns how many bytes that was."""

@@ -5,7 +5,7 @@ It holds the driver to the description. It cannot tell whether a real instrument
 
 from collections.abc import Mapping
 from functools import partial
-from time import monotonic
+from time import perf_counter
 
 import numpy as np
 
@@ -74,7 +74,7 @@ class DescribedEmulator(ScpiEmulator):
 
     def _obey(self, header: str, argument: str) -> bytes | str | None:
         command = " ".join([header, *argument.upper().split()])
-        if (self._sweep_s and monotonic() >= self._sweep_s[1]) or command == "*WAI":
+        if (self._sweep_s and perf_counter() >= self._sweep_s[1]) or command == "*WAI":
             self.finish_operations()
         if command in self._answers:
             return self._answers[command]()
@@ -93,7 +93,7 @@ class DescribedEmulator(ScpiEmulator):
         if self._fault == "error-queue":  # no measurement, so the old result passes for a new one
             self.queue_error(-300, "Device-specific error")
         else:
-            self._sweep_s = (now_s := monotonic()), now_s + self._description.sweep_time_s
+            self._sweep_s = (now_s := perf_counter()), now_s + self._description.sweep_time_s
 
     def _status(self, condition: Condition) -> str:
         if condition is self._description.wait_for:

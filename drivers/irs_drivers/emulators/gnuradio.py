@@ -3,7 +3,7 @@
 import struct
 from collections import deque
 from threading import Event, Thread
-from time import monotonic
+from time import perf_counter
 from typing import Any, ClassVar
 
 import numpy as np
@@ -69,12 +69,12 @@ class FlowgraphEmulator:
         while not self._closing.is_set():
             if self._socket.poll(0 if is_heard else _IDLE_POLL_MS):
                 if is_heard := self._socket.recv().startswith(_SUBSCRIBED):
-                    fault, due_s = self._wiring.fault(self.faults), monotonic()
+                    fault, due_s = self._wiring.fault(self.faults), perf_counter()
                     self._tone.begin_reading()
             elif is_heard:
                 self._publish(fault)
                 due_s += message_s
-                self._closing.wait(max(due_s - monotonic(), 0))
+                self._closing.wait(max(due_s - perf_counter(), 0))
 
     def _publish(self, fault: str | None) -> None:
         self._levels_dbm.append(self._tone.level_dbm())

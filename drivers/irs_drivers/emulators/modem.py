@@ -1,7 +1,7 @@
 """A Quectel-like modem on one cell. Its RSRP is as old as the profile's `refresh_time` allows."""
 
 import math
-from time import monotonic
+from time import perf_counter
 from typing import ClassVar
 
 from irs_drivers.emulators.serial_firmware import SerialEmulator
@@ -53,7 +53,7 @@ class ModemEmulator(SerialEmulator):
                 self.send(_framed("OK" if command == "AT" else "ERROR"))
 
     def _report(self, command: str) -> None:
-        fault, now_s = self.wiring.fault(self.faults), monotonic()
+        fault, now_s = self.wiring.fault(self.faults), perf_counter()
         if fault == "unplug":
             self.cable.unplug()
             self.pause(_UNPLUGGED_S)

@@ -1,7 +1,7 @@
 """Firmware behind a serial line: bytes take their time, and boards reboot and get unplugged."""
 
 from abc import abstractmethod
-from time import monotonic
+from time import perf_counter
 from typing import Any, ClassVar
 
 from irs_drivers.emulators.base import CableEmulator
@@ -44,10 +44,10 @@ class SerialEmulator(CableEmulator):
         super().send(reply)
 
     def stay_deaf(self, seconds: float) -> None:
-        end_s = monotonic() + seconds
-        while monotonic() < end_s:
+        end_s = perf_counter() + seconds
+        while perf_counter() < end_s:
             self.pause(0)
-            self.cable.receive(min(max(end_s - monotonic(), 0), 0.02))
+            self.cable.receive(min(max(end_s - perf_counter(), 0), 0.02))
         self.inbox.clear()
 
 

@@ -6,7 +6,7 @@ A request is a line, `CALL NUMBER`. The reply is a line with a number; samples f
 
 import re
 import socket
-from time import monotonic
+from time import perf_counter
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
@@ -79,7 +79,7 @@ class SoapyEmulator(CableEmulator):
         if call == "readStream":
             return self._read(timeout_s=number / 1e6)
         if call == "activateStream":
-            self._fault, self._started_s = self.wiring.fault(self.faults), monotonic()
+            self._fault, self._started_s = self.wiring.fault(self.faults), perf_counter()
             self._sampled_s = 0.0
             self._tone.begin_reading()
         elif call == "deactivateStream":

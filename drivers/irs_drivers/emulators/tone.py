@@ -1,6 +1,6 @@
 """The room's signal as a radio samples it: a tone with a little noise, clipped at full scale."""
 
-from time import monotonic
+from time import perf_counter
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class Tone:
 
     def begin_reading(self) -> None:
         """Take on the jitter, drift and lag that the room gives this reading."""
-        signal_dbm, now_s = self._wiring.signal_dbm(), monotonic()
+        signal_dbm, now_s = self._wiring.signal_dbm(), perf_counter()
         error_db = self._wiring.read_dbm(now_s, now_s) - signal_dbm
         self._error_db = error_db if self._wiring.signal_dbm() == signal_dbm else 0.0
 

@@ -24,6 +24,8 @@ from irs_testbed.profile.settings import PositiveDecibels, PositiveSeconds
 
 _CONTINUOUS = ":INIT:CONT"
 _FEWEST_POINTS = 2  # a single number is the answer to some other query
+_MOST_WATTS = 0.01  # no trace in dBm lies wholly between 0 and this
+_UNDEFINED_HEADER = "-113"
 _SWEEP_MARGIN = 1.5  # a sweep takes longer than its nominal time
 # How far a setting may be rounded, as `math.isclose` takes it. Bandwidths go in 1-3-10 steps.
 _TOLERANCES = {
@@ -61,6 +63,7 @@ class Analyzer(ScpiDevice, Receiver):
         self.wait_until_done()  # a sweep left running would swallow our first trigger
         self._drain_errors()
         self._configure()
+        self._check_words()
         self._choose_checks()
         return identity
 
@@ -71,9 +74,12 @@ class Analyzer(ScpiDevice, Receiver):
             if not self.dialect.trusts_opc:
                 sleep(sweep_s)
         self.link.write(self.dialect.trace_query)
-        trace_dbm = parse_numbers(self.link.read(self.options.timeout_s + sweep_s))
+        has_newline = not (self.dialect.may_omit_newline and self.link.is_socket)
+        trace_dbm = parse_numbers(self.link.read(self.options.timeout_s + sweep_s, has_newline))
         if len(trace_dbm) < _FEWEST_POINTS:
             raise DeviceError(f"it answered {trace_dbm[0]:g} in place of a trace.")
+        if trace_dbm.min() > 0 and trace_dbm.max() < _MOST_WATTS:
+            raise DeviceError("its trace is in watts or volts. Set its unit to dBm.")
         self._check_status()
         return float(mean_dbm(trace_dbm))
 
@@ -95,11 +101,9 @@ class Analyzer(ScpiDevice, Receiver):
             self.link.write(command)
         self._drain_errors()
         for name, header in headers.items():
-            self._require(f"{header} {wanted[name]:.12g}", f"Check `{name}` against its range.")
+            self._set(f"{header} {wanted[name]:.12g}", name)
         for command in self.dialect.setup:
-            self._require(
-                command, "Is it in spectrum mode? The `scpi` driver takes other commands."
-            )
+            self._set(command)
         self.wait_until_done()
         self._sweep_time_s = options.sweep_time_s
         for name, header in headers.items():
@@ -113,10 +117,26 @@ class Analyzer(ScpiDevice, Receiver):
             if name == "sweep_time":
                 self._sweep_time_s = max(actual, options.sweep_time_s)
 
-    def _require(self, command: str, advice: str) -> None:
+    def _set(self, command: str, name: str | None = None) -> None:
         self.link.write(command)
-        if errors := self._drain_errors():
-            raise DeviceError(f"it refused `{command}` with error {errors[0]}. {advice}")
+        if not (errors := self._drain_errors()):
+            return
+        is_unknown = errors[0].startswith(_UNDEFINED_HEADER)
+        if is_unknown and name in self.dialect.optional_headers:
+            return
+        advice = f"Check `{name}` against its range."
+        if is_unknown or name is None:
+            advice = "Is it in spectrum mode? The `scpi` driver takes other commands."
+        raise DeviceError(f"it refused `{command}` with error {errors[0]}. {advice}")
+
+    def _check_words(self) -> None:
+        for header, words in self.dialect.words.items():
+            answer = (self.ask_if_known(f"{header}?") or "").upper()
+            if answer.isalpha() and not answer.startswith(words):
+                raise DeviceError(
+                    f"`{header}?` gives {excerpt(answer)}, not {words[0]}. Set that by hand, and "
+                    "use `preset: false`."
+                )
 
     def _drain_errors(self) -> list[str]:
         return self.queued_errors(self.dialect.error_query) if self.dialect.error_query else []
@@ -124,7 +144,7 @@ class Analyzer(ScpiDevice, Receiver):
     def _choose_checks(self) -> None:
         """After each sweep: overload, errors, and settings that a colleague may have changed."""
         dialect = self.dialect
-        watched = [f"{dialect.headers[name]}?" for name in ("frequency", "span", "attenuation")]
+        watched = [f"{header}?" for header in (*dialect.headers.values(), *dialect.words)]
         queries = [*watched, f"{_CONTINUOUS}?", *dialect.overload_masks]
         answers = {query: self.ask_if_known(query) for query in queries}
         self._drain_errors()

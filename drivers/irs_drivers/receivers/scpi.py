@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from time import monotonic, sleep
+from time import perf_counter, sleep
 from typing import Any
 
 import numpy as np
@@ -85,9 +85,9 @@ class ScpiReceiver(ScpiDevice, Receiver):
             self.wait_until_done(self._sweep_s)
 
     def _poll(self, condition: Condition) -> None:
-        deadline_s = monotonic() + self.options.timeout_s + self._sweep_s
+        deadline_s = perf_counter() + self.options.timeout_s + self._sweep_s
         while True:
-            is_late = monotonic() > deadline_s
+            is_late = perf_counter() > deadline_s
             answer = self.ask(fill(condition.query, self._values), self._sweep_s)
             if condition.holds_for(answer, self._values):
                 return

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from time import monotonic
+from time import perf_counter
 from typing import Self
 
 import numpy as np
@@ -59,9 +59,9 @@ class Sdr(Receiver):
         """Discard `buffered` samples and the guard, then keep what follows."""
         options = self.options
         # A backlog arrives faster than it was sampled, so the guard must pass on the clock too.
-        fresh_s = monotonic() + options.guard_s
+        fresh_s = perf_counter() + options.guard_s
         unwanted = buffered + round(options.guard_s * options.sample_rate)
-        while unwanted > 0 or monotonic() < fresh_s:
+        while unwanted > 0 or perf_counter() < fresh_s:
             unwanted -= len(next(chunks))
         kept, count = [], 0
         while count < options.samples:

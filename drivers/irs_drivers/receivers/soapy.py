@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from time import monotonic
+from time import perf_counter
 from typing import Annotated, Any
 
 import numpy as np
@@ -139,19 +139,19 @@ class Soapy(Sdr):
 
     def _flush(self) -> None:
         """A USRP keeps what was on its way when the stream stopped."""
-        deadline_s = monotonic() + self.options.timeout_s
+        deadline_s = perf_counter() + self.options.timeout_s
         while (code := self._receive(_FLUSH_US)[0]) > 0 or code == _OVERFLOW:
-            if monotonic() > deadline_s:
+            if perf_counter() > deadline_s:
                 raise DeviceError("old samples come without end. Lower `sample_rate`.")
 
     def _chunks(self) -> Iterator[Complexes]:
-        deadline_s = monotonic() + self.options.timeout_s
+        deadline_s = perf_counter() + self.options.timeout_s
         while True:
-            is_late = monotonic() > deadline_s
+            is_late = perf_counter() > deadline_s
             code, samples = self._receive(_POLL_US)
             if code > 0:
                 yield samples
-                deadline_s = monotonic() + self.options.timeout_s
+                deadline_s = perf_counter() + self.options.timeout_s
             elif code not in (0, _TIMEOUT):
                 raise _stream_error(code)
             elif is_late:

@@ -1,16 +1,15 @@
 """A serial port or pyserial URL, with a deadline on every read and one kind of error."""
 
 import errno
-import os
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from time import monotonic
+from time import perf_counter
 from typing import Any
 
 import serial
 
-from irs_drivers.transport.usb import port_with_usb_serial, usb_serial_of
+from irs_drivers.transport.usb import one_spelling, port_with_usb_serial, usb_serial_of
 from irs_testbed.devices import DeviceError, trace
 from irs_testbed.errors import excerpt
 
@@ -46,7 +45,7 @@ class SerialLink:
                 return f"the USB adapter {self.usb_serial}"
         if "://" in name:
             return name.lower().partition("?")[0].replace("//localhost:", "//127.0.0.1:")
-        return os.path.realpath(name) if name.startswith(("/", ".")) else name.upper() or None
+        return one_spelling(name) or None
 
     def open(self) -> None:
         self.close()
@@ -83,13 +82,13 @@ class SerialLink:
 
     def read_until(self, end: bytes, timeout_s: float) -> bytes:
         """The next reply, with its end. Half a reply raises, and is never returned."""
-        deadline_s = monotonic() + timeout_s
+        deadline_s = perf_counter() + timeout_s
         while (found := self._received.find(end)) < 0:
             self._receive(deadline_s, timeout_s)
         return self._take(found + len(end))
 
     def read_exactly(self, count: int, timeout_s: float) -> bytes:
-        deadline_s = monotonic() + timeout_s
+        deadline_s = perf_counter() + timeout_s
         while len(self._received) < count:
             self._receive(deadline_s, timeout_s)
         return self._take(count)
@@ -106,7 +105,7 @@ class SerialLink:
             self._received.clear()
             raise DeviceError(f"a reply ran past the limit of {_LONGEST_REPLY_BYTES:,} bytes.")
         # A reply that came in time counts even if this thread was kept from looking.
-        is_late = monotonic() > deadline_s
+        is_late = perf_counter() > deadline_s
         with self._in_use() as port:
             waiting = port.in_waiting
             if waiting or not is_late:

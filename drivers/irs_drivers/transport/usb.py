@@ -30,4 +30,9 @@ def port_with_usb_serial(usb_serial: str | None, last_name: str) -> str | None:
 
 
 def _same_port(one: str, other: str) -> bool:
-    return os.path.normcase(os.path.realpath(one)) == os.path.normcase(os.path.realpath(other))
+    return one_spelling(one) == one_spelling(other)
+
+
+def one_spelling(port: str) -> str:
+    """A path with its links followed. `COM3` is not resolved, since that would open it."""
+    return os.path.realpath(port) if port.startswith(("/", ".")) else port.upper()

@@ -8,7 +8,7 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from threading import Lock
-from time import monotonic
+from time import perf_counter
 from typing import Any
 
 from irs_drivers.transport.scpi_replies import block_span
@@ -41,7 +41,9 @@ def visa_address(resource: str) -> str:
 class VisaLink:
     def __init__(self, resource: str, library: str) -> None:
         self.name, self._library = resource, library
+        self.is_socket = resource.upper().endswith("::SOCKET")
         self._resource: Any = None
+        self._may_owe_newline = False
 
     def open(self) -> None:
         import pyvisa
@@ -70,6 +72,7 @@ class VisaLink:
 
     def close(self) -> None:
         resource, self._resource = self._resource, None
+        self._may_owe_newline = False
         if resource is not None:
             with suppress(Exception):  # a connection that is gone cannot be closed any further
                 resource.close()
@@ -82,21 +85,25 @@ class VisaLink:
 
     def read(self, timeout_s: float, newline_after_block: bool = True) -> bytes:
         """One line, or one `#` block, which may hold newlines and so is read by its length."""
-        deadline_s, reply = monotonic() + timeout_s, b""
+        deadline_s, reply = perf_counter() + timeout_s, b""
         try:
             while count := _bytes_wanted(reply, newline_after_block):
                 if len(reply) > MAX_REPLY_BYTES:
                     raise DeviceError(f"a reply ran past the limit of {MAX_REPLY_BYTES:,} bytes.")
                 with self._in_use() as resource:
-                    if reply and monotonic() > deadline_s + timeout_s:
+                    if reply and perf_counter() > deadline_s + timeout_s:
                         raise TimeoutError
                     resource.timeout = 1000 * timeout_s
                     reply += resource.read_bytes(count, break_on_termchar=True)
+                if self._may_owe_newline and reply == b"\n":
+                    reply = b""
+                self._may_owe_newline = False
         except NoReplyError as error:
             message = f"no whole reply came from {self.name} within {timeout_s:.3g} s."
             raise NoReplyError(message) from error
         finally:
             trace(self.name, "<", reply)
+        self._may_owe_newline = reply.startswith(b"#") and not newline_after_block
         return reply
 
     @contextmanager
