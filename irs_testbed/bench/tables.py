@@ -50,10 +50,16 @@ def _curve_table(curves: list[Series], results: Results) -> Table:
         return mean_and_margin(gaps_db) if budget in series.budgets and gaps_db.size else ""
 
     budgets = sorted({budget for series in curves for budget in series.budgets})
-    rows = [[str(budget), *(cell(series, budget) for series in curves)] for budget in budgets]
-    counts = [_span(len(results.outcomes(s, budget)) for budget in s.budgets) for s in curves]
-    header = ["M", *(series.scheme for series in curves)]
-    return Table(curves[0].case.title, header, [*rows, ["Draws", *counts]])
+    rows = [
+        [
+            series.scheme,
+            *(cell(series, budget) for budget in budgets),
+            _span(len(results.outcomes(series, budget)) for budget in series.budgets),
+        ]
+        for series in curves
+    ]
+    header = ["Scheme", f"M={budgets[0]}", *map(str, budgets[1:]), "Draws"]
+    return Table(curves[0].case.title, header, rows)
 
 
 def _target_table(suite: Suite, results: Results) -> Table:

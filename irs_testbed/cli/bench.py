@@ -1,5 +1,6 @@
 """`irs-testbed bench`: compare the schemes in simulation."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -66,6 +67,8 @@ def bench(
         _report(chosen, results, out)
     except OSError as error:
         raise StoreError(f"cannot write the report in {out}: {error.strerror}.") from error
+    if quick:
+        err.print("Quick mode shows that everything runs. Its draws are too few to judge by.")
     if failures:
         raise IrsError(
             f"{len(failures):,} draw(s) failed, and the tables leave them out. "
@@ -109,7 +112,7 @@ def _report(suites: "list[Suite]", results: "Results", folder: Path) -> None:
         columns = (Column(name, overflow="fold") for name in table.header)
         shown = Table(*columns, title=table.title, box=box.SIMPLE_HEAD, padding=0)
         for row in table.rows:
-            shown.add_row(*row)
+            shown.add_row(*map(_stacked, row))
         out.print(shown)
     out.print(LEGEND)
     unjudged = sum(t.verdict(results) is None for suite in suites for t in suite.targets)
@@ -122,3 +125,9 @@ def _report(suites: "list[Suite]", results: "Results", folder: Path) -> None:
     figures = [draw_suite(suite, results, folder) for suite in suites]
     for path in filter(None, [markdown, summary, *figures]):
         out.print(f"Wrote {path}", markup=False, highlight=False, soft_wrap=True)
+
+
+def _stacked(cell: str) -> str:
+    """Put a mean above its interval, so that a wide table fits 80 columns."""
+    is_mean = re.fullmatch(r"\S+ ± \S+( \(\S+\))?", cell)
+    return cell.replace("± ", "±").replace(" ", "\n") if is_mean else cell
