@@ -6,7 +6,7 @@ from scipy.special import i0e, i1e
 
 from irs_testbed.arrays import Complexes, Floats
 from irs_testbed.estimation.design import complex_normal, squared, times
-from irs_testbed.estimation.model import split_power
+from irs_testbed.estimation.first_look import first_look
 
 _MAX_PASSES = 100
 _PASS_STEP = 0.8
@@ -16,7 +16,8 @@ _WILD_MISSES = 4.0  # in median misses; past this the loss grows only as a logar
 
 def fit_amplitudes(rows: np.ndarray, amplitudes: Floats, rng: np.random.Generator) -> Complexes:
     """The (G+1,) coefficients, by descent from a direct path alone and from message passing."""
-    direct, scattered = split_power(amplitudes)
+    look = first_look(amplitudes)
+    direct, scattered = look.direct, look.scattered
     steady = np.sqrt(scattered / rows.shape[1]) / 3 * complex_normal(rng, rows.shape[1])
     steady[0] = np.median(amplitudes)
     starts = [steady]
@@ -41,7 +42,8 @@ def _pass_messages(rows: np.ndarray, amplitudes: Floats, rng: np.random.Generato
 
     It can diverge on other patterns, and is then cut short and loses to the other start.
     """
-    direct, scattered = split_power(amplitudes)
+    look = first_look(amplitudes)
+    direct, scattered = look.direct, look.scattered
     total = direct + scattered
     amplitudes = np.minimum(amplitudes, 4 * np.sqrt(total))
     prior = np.append(direct, np.full(rows.shape[1] - 1, scattered / (rows.shape[1] - 1)))

@@ -7,12 +7,13 @@ from irs_testbed.estimation.beams import Beams
 from irs_testbed.estimation.design import Design, spread, squared
 from irs_testbed.estimation.fit import Uncertainty
 from irs_testbed.estimation.model import ChannelModel
-from irs_testbed.estimation.starts import best_model, work
+from irs_testbed.estimation.starts import SETTLED, best_model, reconsidered, work
 from irs_testbed.surface import Surface
 
 _MAX_WORK = 2e10
 _MAX_ENTRIES = 4e6  # readings times groups, when there are readings enough to do without a prior
 _PLENTY = 8  # readings a coefficient
+_FINAL_STEPS = 12
 _KEPT_ERRORS = 64
 _RANGE_DB = (-200, 100)  # about the typical reading; beyond lie only instruments' error codes
 _WILD_SIGMAS = 5
@@ -82,6 +83,12 @@ class Belief:
     def refine(self, steps: int, tolerance: float = 0.0) -> None:
         for model in self._models:
             model.refine(steps, tolerance)
+
+    def finish(self, rng: np.random.Generator) -> None:
+        """Refine until settled. With readings enough to judge, start afresh if the fit is poor."""
+        self.refine(_FINAL_STEPS, SETTLED / 3)
+        if self.n_readings >= 2 * (self.surface.n_groups + 1):
+            self._models = [reconsidered(model, rng) for model in self._models]
 
     def predict(self, patterns: Ints) -> Floats:
         """(M, N) patterns to (M, K) dBm."""

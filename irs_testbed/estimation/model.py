@@ -7,6 +7,7 @@ import numpy as np
 from irs_testbed.arrays import Complexes, Floats
 from irs_testbed.estimation.beams import Beams
 from irs_testbed.estimation.design import complex_normal, squared, times
+from irs_testbed.estimation.first_look import first_look
 from irs_testbed.estimation.likelihood import Line, Noise, doubt
 from irs_testbed.estimation.posterior import solve
 from irs_testbed.estimation.prior import Prior
@@ -38,17 +39,19 @@ class ChannelModel:
     ) -> None:
         """Begin from `start`, a guess of the coefficients, or else from one strong reading."""
         self.rows, self.amplitudes = rows, amplitudes
-        direct, scattered = split_power(amplitudes)
+        look = first_look(amplitudes)
+        direct, scattered = look.direct, look.scattered
         if start is not None:
             direct = squared(start[0])
             scattered = max(squared(start[1:]).sum(), 1e-3 * scattered)
         self.prior = Prior.flat(beams, max(direct, scattered / 4), scattered / beams.n_groups)
         guess = np.array([_NOISE_GUESS * scattered, min(_JITTER_GUESS, _NOISE_GUESS * scattered)])
+        guess[1] += look.rounding
         self.noise = Noise(guess, guess, _FLOOR_GUESS * scattered)
         if start is None:
             # A little tilt in every reading lets real rows find a complex channel.
-            field = 0.02 * complex_normal(rng, len(rows))
-            field[np.argsort(amplitudes)[-1 - rng.integers(1 + len(rows) // 8)]] = 1
+            field = 0.02 * complex_normal(rng, len(rows)) * look.tame
+            field[np.argsort(amplitudes * look.tame)[-1 - rng.integers(1 + len(rows) // 8)]] = 1
             slopes, doubts = field / np.sqrt(scattered / 2), np.zeros(len(rows))
         else:
             field = times(rows, start)
@@ -90,7 +93,7 @@ class ChannelModel:
             self.noise = self.noise.learn(*surprises)
             if coverage > 1:  # before that, a floor could explain away the weak readings
                 self.noise = self.noise.learn_floor(*surprises)
-            self.prior = self.prior.learn(*self.posterior.evidence(), coverage)
+            self.prior = self.prior.learn(*self.posterior.evidence(), coverage).refocused(self.mean)
             self._solve()
             moved = np.abs(times(self.rows, self.mean)) - np.abs(fields.mean)
             if moved @ moved < tolerance**2 * (line.explained + line.unexplained).sum():
@@ -144,15 +147,3 @@ class ChannelModel:
     def _solve(self) -> None:
         anchor = _ANCHOR_PRECISION * self._anchor
         self.posterior = solve(self.prior, self.rows, self._stand_ins, anchor)
-
-
-def split_power(amplitudes: Floats) -> tuple[float, float]:
-    """Guess the steady and the scattered power from how much the readings vary (Rice's moments)."""
-    median = np.median(amplitudes)
-    reach = 4 * np.quantile(np.abs(amplitudes - median), 0.8) or np.inf
-    power = np.clip(amplitudes, median - reach, median + reach) ** 2
-    mean = power.mean()
-    direct = np.sqrt(max(mean**2 - power.var(), 0))
-    if direct < 0.8 * mean:  # few readings cannot tell this from none
-        direct = 0.1 * mean
-    return direct, max(mean - direct, 1e-6 * mean)

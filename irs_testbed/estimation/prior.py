@@ -12,7 +12,8 @@ from irs_testbed.estimation.design import complex_normal, squared
 _LEVELS = np.append(0.5 / 3.0 ** np.arange(6), 0)
 _RARITY = 0.8
 _DIFFUSE_SHARE = 0.15
-_DIFFUSE_WEIGHT = 3.0  # how many readings' worth of trust that share gets
+_DIFFUSE_WEIGHT = 1.0  # how many readings' worth of trust that share gets
+_KNOWN_TO_FOCUS = 0.55  # the share of the power that the mean must hold
 _BEAM_STEP = 0.5
 _SCALE_STEP = 0.1
 _EARLY_RISE = 0.3  # of that step
@@ -45,7 +46,8 @@ class Prior:
     def flat(cls, beams: Beams, direct: float, group_power: float) -> "Prior":
         each = (1 - _DIFFUSE_SHARE) * group_power * beams.n_boards / beams.count
         powers = np.full(beams.count, each)
-        return cls(beams, direct, _DIFFUSE_SHARE * group_power, powers, group_power, _odds(beams))
+        odds = _odds(beams, 1 - _DIFFUSE_SHARE)
+        return cls(beams, direct, _DIFFUSE_SHARE * group_power, powers, group_power, odds)
 
     def apply(self, rows: Complexes) -> Complexes:
         """`rows @ covariance`, without forming the covariance."""
@@ -78,7 +80,7 @@ class Prior:
         powers, shares = self._match_beams(beams)
         powers = self.beam_powers + _BEAM_STEP * (powers - self.beam_powers)
         total = diffuse + powers.sum() / self.beams.n_boards
-        # Readings of unknown phase hide power from the stand-ins, so the scale must not fall early.
+        # Readings of unknown phase hide power, so the scale must not fall while they are few.
         step = _SCALE_STEP * max(min(1, coverage) ** 4, _EARLY_RISE * (total > self.scale))
         return replace(
             self,
@@ -86,8 +88,14 @@ class Prior:
             diffuse=diffuse,
             beam_powers=powers,
             scale=self.scale * (total / self.scale) ** step,
-            level_odds=(shares + _odds(self.beams)) / 2,
+            level_odds=(shares + _odds(self.beams, 1 - diffuse / total)) / 2,
         )
+
+    def refocused(self, mean: Complexes) -> "Prior":
+        total = self.diffuse + self.beam_powers.sum() / self.beams.n_boards
+        if squared(mean[1:]).mean() < _KNOWN_TO_FOCUS * total:
+            return self  # a vague channel has curvature only by chance
+        return replace(self, beams=self.beams.refocused(mean[1:]))
 
     def _match_beams(self, evidence: Evidence) -> tuple[Floats, Floats]:
         """Give each beam the variance that reproduces its mean power over all the levels.
@@ -109,10 +117,10 @@ class Prior:
         return matched / np.maximum(1 - matched * precision, shrink[0]), odds.mean(axis=1)
 
 
-def _odds(beams: Beams) -> Floats:
-    """The chance of each level before any reading: together they hold the structured power."""
+def _odds(beams: Beams, share: float) -> Floats:
+    """The chance of each level before any reading: together they hold `share` of the power."""
     odds = _LEVELS[:-1] ** -_RARITY
-    odds *= (1 - _DIFFUSE_SHARE) * beams.n_boards / (beams.count * odds @ _LEVELS[:-1])
+    odds *= share * beams.n_boards / (beams.count * odds @ _LEVELS[:-1])
     odds /= max(1, odds.sum() / 0.9)  # a small surface has too few beams to go round
     return np.append(odds, 1 - odds.sum())
 

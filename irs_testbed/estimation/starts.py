@@ -1,12 +1,14 @@
 """Fit a model to readings that are all there already, from as many starts as it takes."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from irs_testbed.arrays import Floats
 from irs_testbed.estimation.amplitude import fit_amplitudes
 from irs_testbed.estimation.beams import Beams
+from irs_testbed.estimation.design import squared
 from irs_testbed.estimation.model import ChannelModel
 
 SETTLED = 0.15  # of the amplitudes' uncertainty: a step that moves them less is the last
@@ -14,6 +16,13 @@ _MAX_STEPS = 40
 _MAX_STARTS = 6
 _WORK_FOR_STARTS = 3e7  # a problem of this much work a step gets only two
 _CONVINCING = 0.3  # the typical miss, as a share of the miss of a constant
+_REPLAY_OPENING = 8
+
+
+class _Attempt(NamedTuple):
+    model: ChannelModel
+    misfit: float  # minus twice the mean log-likelihood of left-out readings, under Student's t
+    convincing: bool
 
 
 def work(n_readings: int, n_groups: int) -> int:
@@ -24,21 +33,26 @@ def work(n_readings: int, n_groups: int) -> int:
 def best_model(
     beams: Beams, rows: np.ndarray, amplitudes: Floats, rng: np.random.Generator
 ) -> ChannelModel:
-    """Stop at the first start that predicts left-out readings well, or keep the best."""
-    spread = np.mean(np.abs(amplitudes - np.median(amplitudes)))
+    """Stop once a start predicts left-out readings well, and keep the best one tried."""
     affordable = np.clip(_WORK_FOR_STARTS // work(len(rows), beams.n_groups), 2, _MAX_STARTS)
-    tried: list[tuple[float, ChannelModel]] = []
-    for model in _starts(beams, rows, amplitudes, rng):
-        # A start that is still far off can be slow before it is quick, so it gets a second go.
-        for tolerance in (SETTLED, SETTLED / 8):
-            model.refine(_MAX_STEPS, tolerance)
-            miss, variance = model.surprises()
-            if np.mean(np.minimum(np.abs(miss), 3 * np.sqrt(variance))) <= _CONVINCING * spread:
-                return model
-        tried.append((_misfit(miss, variance), model))
-        if len(tried) == affordable:
-            break
-    return min(tried, key=lambda attempt: attempt[0])[1]
+    starts = _starts(beams, rows, amplitudes, rng)
+    tried = []
+    if _are_alike(rows):
+        # A search's patterns share so much that a false direct path also predicts them well.
+        tried.append(_settle(_replay(beams, rows, amplitudes, rng)))
+    tried.append(_settle(next(starts)))
+    while len(tried) < affordable and not any(attempt.convincing for attempt in tried):
+        tried.append(_settle(next(starts)))
+    return min(tried, key=lambda attempt: attempt.misfit).model
+
+
+def reconsidered(model: ChannelModel, rng: np.random.Generator) -> ChannelModel:
+    """A model that grew with its readings, or a fresh one if that predicts them better."""
+    grown = _settle(model)
+    if grown.convincing:
+        return model
+    fresh = _settle(best_model(model.prior.beams, model.rows, model.amplitudes, rng))
+    return fresh.model if fresh.misfit < grown.misfit else model
 
 
 def _starts(
@@ -51,6 +65,32 @@ def _starts(
         yield ChannelModel(beams, rows, amplitudes, rng)
 
 
-def _misfit(miss: Floats, variance: Floats) -> float:
-    """Minus twice the mean log-likelihood of the left-out readings, with heavy tails."""
-    return float(np.mean(np.log(variance) + 9 * np.log1p(miss**2 / variance / 8)))
+def _are_alike(rows: np.ndarray) -> bool:
+    """Whether patterns resemble the one before them more than random ones would."""
+    likeness = squared((rows[1:, 1:] * rows[:-1, 1:].conj()).mean(axis=1)).mean()
+    return len(rows) > 2 * _REPLAY_OPENING and likeness > 0.03 + 2 / (rows.shape[1] - 1)
+
+
+def _replay(
+    beams: Beams, rows: np.ndarray, amplitudes: Floats, rng: np.random.Generator
+) -> ChannelModel:
+    """Take the readings in their order, as the search that chose them did."""
+    model = ChannelModel(beams, rows[:_REPLAY_OPENING], amplitudes[:_REPLAY_OPENING], rng)
+    while (known := len(model.rows)) < len(rows):
+        model.refine(3)
+        batch = slice(known, known + max(3, known // (10 if known < 2 * beams.n_groups else 2)))
+        model.add(rows[batch], amplitudes[batch])
+    return model
+
+
+def _settle(model: ChannelModel) -> _Attempt:
+    spread = np.mean(np.abs(model.amplitudes - np.median(model.amplitudes)))
+    # A start that is still far off can be slow before it is quick, so it gets a second go.
+    for tolerance in (SETTLED, SETTLED / 8):
+        model.refine(_MAX_STEPS, tolerance)
+        miss, variance = model.surprises()
+        typical = np.mean(np.minimum(np.abs(miss), 3 * np.sqrt(variance)))
+        if convincing := bool(typical <= _CONVINCING * spread):
+            break
+    misfit = np.mean(np.log(variance) + 9 * np.log1p(miss**2 / variance / 8))
+    return _Attempt(model, float(misfit), convincing)

@@ -13,9 +13,9 @@ from irs_testbed.strategies.base import Conclusion, Forecast, Task
 from irs_testbed.strategies.random_patterns import FitAndOptimize
 
 _OPENING = 8  # random patterns, which show the scale of the powers
+_LONGEST_OPENING = 20
 _STEPS_AN_UPDATE = 2
 _BATCH_SHARE = 24  # the model is updated once the readings have grown by one part in so many
-_FINAL_STEPS, _SETTLED = 12, 0.05
 _LEARNING_SHARE = 0.6
 _SAY_OF_THE_FIT = 0.25
 _RECENT_SHARE = 4  # the reported error is that of the last quarter of the readings
@@ -101,6 +101,8 @@ class Adaptive(FitAndOptimize):
             return
         news = np.array(self._patterns[known:]), np.array(self._power_dbm[known:])
         if self._belief is None:
+            if count < _LONGEST_OPENING and min(len(set(own)) for own in news[1].T) < 3:
+                return  # coarse readings have yet to show how much the patterns matter
             self._belief = Belief(surface, *news, self._thinking_rng, search=False)
         else:
             self._belief.add(*news)
@@ -110,10 +112,11 @@ class Adaptive(FitAndOptimize):
     def _fit(self, patterns: Ints, power_dbm: Floats) -> Fit:
         """Finish the running belief if it can serve, and otherwise fit afresh."""
         task, belief = self.task, self._belief
+        end = min(self._lessons, len(self._patterns))
         if (
             belief is None
             or task.estimator != "auto"
-            or len(patterns) == _OPENING
+            or np.isnan(self._foreseen_dbm[end - 1]).any()
             or not np.array_equal(patterns, self._patterns)
             or not is_affordable(len(patterns), task.surface.n_groups)
         ):
@@ -122,9 +125,9 @@ class Adaptive(FitAndOptimize):
         belief.correct(power_dbm[:known])
         if known < len(patterns):
             belief.add(patterns[known:], power_dbm[known:])
-        belief.refine(_FINAL_STEPS, _SETTLED)
+        rng = np.random.default_rng(task.seed)
+        belief.finish(rng)
         # The predictions were of raw readings, so they take the same correction for drift.
         holdout_dbm = np.array(self._foreseen_dbm) + power_dbm - self._power_dbm
-        end = min(self._lessons, len(patterns))
         holdout_dbm[: end - end // _RECENT_SHARE] = holdout_dbm[end:] = np.nan
-        return fit_of(belief, holdout_dbm, power_dbm, np.random.default_rng(task.seed))
+        return fit_of(belief, holdout_dbm, power_dbm, rng)

@@ -1,6 +1,7 @@
 """What the adaptive strategy measures next, given its belief about the channel."""
 
 from collections import deque
+from zlib import crc32
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _LEAST_BOLDNESS = 0.2  # in standard deviations, for when the mean is still near
 _GAIN_WINDOW = 16
 _GAIN_QUANTILE = 0.85
 _NULL_DRAWS = 4
+_NUDGES = 6
 _CAUTION = 1.5  # a prior learnt from the same readings makes the belief too sure of itself
 
 
@@ -30,6 +32,7 @@ class Prober:
         self._lesson = Objective() if objective.kind in ("null", "contrast") else objective
         self._favourite = np.zeros(surface.n_groups, int)
         self._errors: list[Complexes] = []
+        self._tried: set[int] = set()
         self._gains_db: deque[float] = deque(maxlen=_GAIN_WINDOW)
 
     def adopt(self, belief: Belief) -> None:
@@ -51,7 +54,7 @@ class Prober:
         size, error_size = (np.linalg.norm(part[:, 1:], axis=1) for part in (self._mean, error))
         boldness = np.maximum(_BOLDNESS * size / error_size, _LEAST_BOLDNESS)
         channel = self._mean + boldness[:, None] * error
-        return self._surface.expand(self._best(channel, self._lesson))
+        return self._untried(self._best(channel, self._lesson))
 
     def try_null(self, best_measured: Ints) -> Ints:
         """A pattern that nulls several plausible channels at once, which only a sure null does."""
@@ -63,7 +66,7 @@ class Prober:
             [draw * receivers + k for draw in range(_NULL_DRAWS) for k in goal.suppress],
         )
         start = self._surface.contract(best_measured)
-        return self._surface.expand(self._best(np.vstack(list(draws)), for_all, start))
+        return self._untried(self._best(np.vstack(list(draws)), for_all, start))
 
     def remaining_gain_db(self) -> float:
         """What knowing the channel would add, at most, for most of the latest plausible ones."""
@@ -74,6 +77,16 @@ class Prober:
         if len(self._gains_db) < _GAIN_WINDOW:
             return np.inf
         return float(np.quantile(self._gains_db, _GAIN_QUANTILE))
+
+    def _untried(self, choice: Ints) -> Ints:
+        """Nudge a repeat to a new pattern: a wrong belief could confirm itself on a few forever."""
+        choice = choice.astype(np.uint8)
+        for _ in range(_NUDGES):
+            if crc32(choice.tobytes()) not in self._tried:
+                break
+            choice[self._rng.integers(len(choice))] = self._rng.integers(self._surface.n_states)
+        self._tried.add(crc32(choice.tobytes()))
+        return self._surface.expand(choice.astype(int))
 
     def _error(self) -> Complexes:
         if not self._errors:
