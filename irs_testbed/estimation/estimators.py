@@ -69,7 +69,9 @@ def _check_readings(power_dbm: ArrayLike, n_patterns: int) -> Floats:
             f"power_dbm has {values.shape[1]:,} columns, but there must be 1 to {MAX_RECEIVERS} "
             "receivers."
         )
-    for row, column in np.argwhere(~(np.abs(values) <= _LARGEST_DBM))[:1]:
+    # A perfect null may read as low as it likes, but not every reading may.
+    too_low = (values < -_LARGEST_DBM) & (np.median(values, axis=0) < -_LARGEST_DBM)
+    for row, column in np.argwhere(~np.isfinite(values) | (values > _LARGEST_DBM) | too_low)[:1]:
         value = values[row, column]
         raise InputError(
             f"power_dbm must be finite dBm, but row {row} (from 0) holds "

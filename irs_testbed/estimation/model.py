@@ -93,7 +93,8 @@ class ChannelModel:
             self.noise = self.noise.learn(*surprises)
             if coverage > 1:  # before that, a floor could explain away the weak readings
                 self.noise = self.noise.learn_floor(*surprises)
-            self.prior = self.prior.learn(*self.posterior.evidence(), coverage).refocused(self.mean)
+            self.prior = self.prior.learn(*self.posterior.evidence(), coverage)
+            self.prior = self.prior.reshaped(self.mean, coverage)
             self._solve()
             moved = np.abs(times(self.rows, self.mean)) - np.abs(fields.mean)
             if moved @ moved < tolerance**2 * (line.explained + line.unexplained).sum():

@@ -118,6 +118,10 @@ class _ByCoefficients:
 
 def _inverse_factor(matrix: np.ndarray) -> np.ndarray:
     """The inverse of the lower Cholesky factor: products with it beat triangular solves."""
-    factor = linalg.cholesky(matrix, lower=True, check_finite=False)
+    try:
+        factor = linalg.cholesky(matrix, lower=True, check_finite=False)
+    except linalg.LinAlgError:  # rounding, when noiseless readings repeat one another
+        padded = matrix + 1e-8 * np.diag(matrix.diagonal())
+        factor = linalg.cholesky(padded, lower=True, check_finite=False)
     (invert,) = linalg.get_lapack_funcs(("trtri",), (factor,))
     return invert(factor, lower=True, overwrite_c=True)[0]

@@ -13,7 +13,9 @@ _LEVELS = np.append(0.5 / 3.0 ** np.arange(6), 0)
 _RARITY = 0.8
 _DIFFUSE_SHARE = 0.15
 _DIFFUSE_WEIGHT = 1.0  # how many readings' worth of trust that share gets
-_KNOWN_TO_FOCUS = 0.55  # the share of the power that the mean must hold
+_KNOWN_ENOUGH = 0.55  # the share of the power that the mean must hold
+_STANDS_OUT = 1.8  # times the highest peak that a channel with no structure tends to show
+_FADE = 0.2
 _BEAM_STEP = 0.5
 _SCALE_STEP = 0.1
 _EARLY_RISE = 0.3  # of that step
@@ -91,11 +93,17 @@ class Prior:
             level_odds=(shares + _odds(self.beams, 1 - diffuse / total)) / 2,
         )
 
-    def refocused(self, mean: Complexes) -> "Prior":
-        total = self.diffuse + self.beam_powers.sum() / self.beams.n_boards
-        if squared(mean[1:]).mean() < _KNOWN_TO_FOCUS * total:
-            return self  # a vague channel has curvature only by chance
-        return replace(self, beams=self.beams.refocused(mean[1:]))
+    def reshaped(self, mean: Complexes, coverage: float) -> "Prior":
+        """Once the channel is roughly known, focus the beams on it, or fade them if it has none."""
+        gains, in_beams = mean[1:], self.beam_powers.sum() / self.beams.n_boards
+        if squared(gains).mean() < _KNOWN_ENOUGH * (self.diffuse + in_beams):
+            return self  # a vague channel has a shape only by chance
+        beams = self.beams.refocused(gains)
+        spectrum = squared(beams.project(gains[None].conj()))
+        if coverage < 0.5 or spectrum.max() > _STANDS_OUT * np.log(beams.count) * spectrum.mean():
+            return replace(self, beams=beams)
+        powers, diffuse = (1 - _FADE) * self.beam_powers, self.diffuse + _FADE * in_beams
+        return replace(self, beams=beams, beam_powers=powers, diffuse=diffuse)
 
     def _match_beams(self, evidence: Evidence) -> tuple[Floats, Floats]:
         """Give each beam the variance that reproduces its mean power over all the levels.
