@@ -148,7 +148,7 @@ def test_the_trace_holds_the_bytes_of_both_devices(tmp_path):
     words = [write_profile(tmp_path), "--backend", "emulator", "--trace", "trace.log"]
     cli_json("campaign", "run", *words, cwd=tmp_path)
     trace = (tmp_path / "trace.log").read_text()
-    assert r"< b'#OK\n'" in trace and r"> b'INIT;*WAI;:TRAC? TRACE1\n'" in trace
+    assert r"< b'#OK\n'" in trace and "> b':INIT;*WAI;:TRAC? TRACE1;" in trace
 
 
 def test_deploy_refuses_what_it_cannot_know_or_fit(tmp_path):

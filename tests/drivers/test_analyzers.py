@@ -57,8 +57,10 @@ def test_the_rohde_schwarz_dialogue_byte_for_byte():
         *[(q.replace(b"INIT", b":INIT") + b"\n", a + b"\n") for q, a in status.items()],
         NO_ERROR,
         NO_ERROR,
-        (b"INIT;*WAI;:TRAC? TRACE1\n", b"-6.0E+01,-7.0E+01\n"),
-        (b":" + b";:".join(status) + b";:SYST:ERR?\n", b";".join(status.values()) + b';+0,"a;b"\n'),
+        (
+            b":INIT;*WAI;:TRAC? TRACE1;:" + b";:".join(status) + b";:SYST:ERR?\n",
+            b"-6.0E+01,-7.0E+01;" + b";".join(status.values()) + b';+0,"a;b"\n',
+        ),
     ]
     with dialogue(*script) as port:
         resource = f"TCPIP::127.0.0.1::{port}::SOCKET"

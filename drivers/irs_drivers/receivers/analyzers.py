@@ -73,14 +73,13 @@ class Analyzer(ScpiDevice, Receiver):
             self.wait_until_done(sweep_s, self.dialect.sweep_query)
             if not self.dialect.trusts_opc:
                 sleep(sweep_s)
-        self.link.write(self.dialect.trace_query)
-        has_newline = not (self.dialect.may_omit_newline and self.link.is_socket)
-        trace_dbm = parse_numbers(self.link.read(self.options.timeout_s + sweep_s, has_newline))
+        trace, status = self._fetch(sweep_s)
+        trace_dbm = parse_numbers(trace)
         if len(trace_dbm) < _FEWEST_POINTS:
             raise DeviceError(f"it answered {trace_dbm[0]:g} in place of a trace.")
         if trace_dbm.min() > 0 and trace_dbm.max() < _MOST_WATTS:
             raise DeviceError("its trace is in watts or volts. Set its unit to dBm.")
-        self._check_status()
+        self._check_status(status)
         return float(mean_dbm(trace_dbm))
 
     def emulate(self, wiring: Wiring) -> Emulator:
@@ -152,11 +151,19 @@ class Analyzer(ScpiDevice, Receiver):
             answers[dialect.error_query] = self.ask_if_known(dialect.error_query)
         self._first_answers = {q: answer for q, answer in answers.items() if answer is not None}
 
-    def _check_status(self) -> None:
-        queries = list(self._first_answers)
-        together = self.dialect.joins_queries and queries
-        answers = self.ask_together(queries) if together else map(self.ask, queries)
-        for query, answer in zip(queries, answers, strict=True):
+    def _fetch(self, sweep_s: float) -> tuple[bytes, list[str]]:
+        """The trace, and the answers to the checks."""
+        dialect = self.dialect
+        if dialect.joins_queries:
+            trace, *status = self.ask_together([dialect.trace_query, *self._first_answers], sweep_s)
+            return trace.encode(), status
+        self.link.write(dialect.trace_query)
+        has_newline = not (dialect.may_omit_newline and self.link.is_socket)
+        reply = self.link.read(self.options.timeout_s + sweep_s, has_newline)
+        return reply, [self.ask(query) for query in self._first_answers]
+
+    def _check_status(self, answers: list[str]) -> None:
+        for query, answer in zip(self._first_answers, answers, strict=True):
             if query in self.dialect.overload_masks:
                 if int(parse_number(answer)) & self.dialect.overload_masks[query]:
                     raise DeviceError("overload. Raise `attenuation` and `reference_level`.")

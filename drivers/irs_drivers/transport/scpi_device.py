@@ -56,12 +56,12 @@ class ScpiDevice(Device):
         self.link.write(query)
         return self._line(extra_s)
 
-    def ask_together(self, queries: Sequence[str]) -> list[str]:
+    def ask_together(self, queries: Sequence[str], extra_s: float = 0.0) -> list[str]:
         """Several queries in one round trip."""
         self.link.write(";".join(q if q[0] in "*:" else f":{q}" for q in queries))
         answers: list[str] = []
         for _ in queries:  # the standard joins the answers; some firmware gives each a line
-            answers += split_answers(self._line())
+            answers += split_answers(self._line(extra_s))
             if len(answers) == len(queries):
                 return answers
         raise DeviceError(f"it gave {len(answers)} answers to {len(queries)} queries.")

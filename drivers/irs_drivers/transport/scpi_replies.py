@@ -12,7 +12,7 @@ from irs_testbed.limits import MAX_REPLY_BYTES
 _NOT_A_NUMBER = 1e30  # SCPI writes 9.91E37 for NaN and ±9.9E37 for the infinities
 _NUMBER_CHARACTERS = b"0123456789+-.eE, \t\r\n"
 _ERROR = re.compile(r'\s*([+-]?[0-9]{1,6})\s*(?:,\s*"?(.*?)"?)?', re.DOTALL)
-_ANSWER = re.compile(r'(?:"[^"]*"|[^;])+')
+_ANSWER = re.compile(r'(?:[^;"]+|"[^"]*"|")+')
 
 
 def block_span(reply: bytes) -> tuple[int, int] | None:

@@ -43,6 +43,7 @@ class VisaLink:
         self.name, self._library = resource, library
         self.is_socket = resource.upper().endswith("::SOCKET")
         self._resource: Any = None
+        self._timeout_s: float | None = None
         self._may_owe_newline = False
 
     def open(self) -> None:
@@ -72,7 +73,7 @@ class VisaLink:
 
     def close(self) -> None:
         resource, self._resource = self._resource, None
-        self._may_owe_newline = False
+        self._timeout_s, self._may_owe_newline = None, False
         if resource is not None:
             with suppress(Exception):  # a connection that is gone cannot be closed any further
                 resource.close()
@@ -93,7 +94,8 @@ class VisaLink:
                 with self._in_use() as resource:
                     if reply and perf_counter() > deadline_s + timeout_s:
                         raise TimeoutError
-                    resource.timeout = 1000 * timeout_s
+                    if timeout_s != self._timeout_s:
+                        resource.timeout, self._timeout_s = 1000 * timeout_s, timeout_s
                     reply += resource.read_bytes(count, break_on_termchar=True)
                 if self._may_owe_newline and reply == b"\n":
                     reply = b""
