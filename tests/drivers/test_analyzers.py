@@ -157,6 +157,17 @@ def test_a_keysight_without_the_inferred_reference_level_still_works():
         assert analyzer.read() == pytest.approx(-61.5, abs=1e-4)
 
 
+def test_firmware_that_chokes_on_joined_queries_is_asked_one_by_one():
+    with emulated(RohdeSchwarz, ScriptedWiring(), timeout="0.5 s") as (analyzer, emulator):
+        execute = emulator._execute
+        emulator._execute = lambda message: execute(message)[:1]
+        analyzer.open()
+        with pytest.raises(DeviceError):
+            analyzer.read()
+        analyzer.open()
+        assert analyzer.read() == pytest.approx(-61.5, abs=1e-4)
+
+
 def test_a_rigol_may_send_no_newline_after_its_block():
     with emulated(Rigol, ScriptedWiring()) as (analyzer, emulator):
         send = emulator.send

@@ -54,6 +54,7 @@ class Analyzer(ScpiDevice, Receiver):
     dialect: ClassVar[dialects.Dialect]
     emulator: ClassVar[type[AnalyzerEmulator]]
     tested_against = "an emulator written from manuals and public drivers; no real instrument"
+    _joining_works: bool | None = None
 
     def open(self) -> str:
         identity = self.connect(self.dialect.maker)
@@ -154,8 +155,11 @@ class Analyzer(ScpiDevice, Receiver):
     def _fetch(self, sweep_s: float) -> tuple[bytes, list[str]]:
         """The trace, and the answers to the checks."""
         dialect = self.dialect
-        if dialect.joins_queries:
+        if dialect.joins_queries and self._joining_works is not False:
+            # If the first try fails, the firmware may be to blame: ask one by one from then on.
+            self._joining_works = bool(self._joining_works)
             trace, *status = self.ask_together([dialect.trace_query, *self._first_answers], sweep_s)
+            self._joining_works = True
             return trace.encode(), status
         self.link.write(dialect.trace_query)
         has_newline = not (dialect.may_omit_newline and self.link.is_socket)
