@@ -52,7 +52,8 @@ class Prober:
         """
         error = self._error()
         size, error_size = (np.linalg.norm(part[:, 1:], axis=1) for part in (self._mean, error))
-        boldness = np.maximum(_BOLDNESS * size / error_size, _LEAST_BOLDNESS)
+        share = _BOLDNESS / len(size) ** 0.2  # receivers that share a pattern have weaker fields
+        boldness = np.maximum(share * size / error_size, _LEAST_BOLDNESS)
         channel = self._mean + boldness[:, None] * error
         return self._untried(self._best(channel, self._lesson))
 
