@@ -8,8 +8,6 @@ from irs_testbed.errors import InputError, unknown_name
 from irs_testbed.optimization import check_optimizer, optimize
 from irs_testbed.strategies.base import Conclusion, Strategy, Task
 
-_FEWEST_READINGS_TO_FIT = 4
-
 
 class RandomPatterns(Strategy):
     """A seed fixes the patterns, and a smaller budget measures the first of the same ones."""
@@ -56,10 +54,10 @@ class FitAndOptimize(RandomPatterns):
         super().__init__(task)
         if task.estimator not in estimation.ESTIMATORS:
             raise InputError(unknown_name("estimator", task.estimator, estimation.ESTIMATORS))
-        if task.measurements < _FEWEST_READINGS_TO_FIT:
+        if task.measurements < estimation.FEWEST_READINGS:
             raise InputError(
                 f"too few measurements: {task.measurements}, and a fit needs at least "
-                f"{_FEWEST_READINGS_TO_FIT}."
+                f"{estimation.FEWEST_READINGS}."
             )
         check_optimizer(task.surface, task.objective, task.optimizer)
 
