@@ -57,7 +57,7 @@ class Beams:
         grid = np.zeros((len(rows), self.count), complex)
         rows = rows * self._lens
         if self._shares_cells:
-            np.add.at(grid, (slice(None), self._cells), rows)
+            np.add.at(grid.T, self._cells, rows.T)
         else:
             grid[:, self._cells] = rows
         return fft.fft2(grid.reshape(-1, *self._shape), overwrite_x=True).reshape(len(rows), -1)

@@ -42,7 +42,7 @@ class ChannelModel:
         look = first_look(amplitudes)
         direct, scattered = look.direct, look.scattered
         if start is not None:
-            direct = squared(start[0])
+            direct = float(squared(start[0]))
             scattered = max(squared(start[1:]).sum(), 1e-3 * scattered)
         self.prior = Prior.flat(beams, max(direct, scattered / 4), scattered / beams.n_groups)
         guess = np.array([_NOISE_GUESS * scattered, min(_JITTER_GUESS, _NOISE_GUESS * scattered)])
@@ -52,7 +52,8 @@ class ChannelModel:
             # A little tilt in every reading lets real rows find a complex channel.
             field = 0.02 * complex_normal(rng, len(rows)) * look.tame
             field[np.argsort(amplitudes * look.tame)[-1 - rng.integers(1 + len(rows) // 8)]] = 1
-            slopes, doubts = field / np.sqrt(scattered / 2), np.zeros(len(rows))
+            slopes = field / np.sqrt(scattered / 2)
+            doubts: Floats = np.zeros(len(rows))
         else:
             field = times(rows, start)
             miss = amplitudes - np.abs(field)

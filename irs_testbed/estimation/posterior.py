@@ -20,7 +20,7 @@ class Posterior(Protocol):
     def fields(self, rows: np.ndarray | None = None) -> Fields:
         """The fields of `rows`, or else of the rows that it was given."""
 
-    def evidence(self) -> tuple[Evidence, ...]: ...
+    def evidence(self) -> tuple[Evidence, Evidence]: ...
 
     def errors(self, count: int, rng: np.random.Generator) -> Complexes:
         """(count, G+1) draws of h minus its mean."""
@@ -63,7 +63,7 @@ class _ByReadings:
         variance = np.maximum(before - squared(learnt).sum(axis=0), 1e-14 * before)
         return Fields(times(rows, self.mean), variance, -(learnt**2).sum(axis=0).conj())
 
-    def evidence(self) -> tuple[Evidence, ...]:
+    def evidence(self) -> tuple[Evidence, Evidence]:
         beams = self._prior.beams
         whitened = times(self._whiten, self._lines) / 2
         beam = squared(beams.project(whitened[:, 1:])).sum(axis=0)
@@ -106,7 +106,7 @@ class _ByCoefficients:
         variance = np.einsum("ij,ij->i", modes.view(float), modes.view(float))
         return Fields(times(rows, self.mean), variance, np.einsum("ij,ij->i", modes, modes))
 
-    def evidence(self) -> tuple[Evidence, ...]:
+    def evidence(self) -> tuple[Evidence, Evidence]:
         scaled = self._inverse @ self._modes.T
         expected = self._inverse - scaled @ scaled.conj().T
         beam = self._beams.diagonal(expected[1:, 1:])

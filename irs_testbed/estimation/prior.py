@@ -53,7 +53,7 @@ class Prior:
 
     def apply(self, rows: Complexes) -> Complexes:
         """`rows @ covariance`, without forming the covariance."""
-        product = self.diffuse * rows.astype(complex)
+        product = rows * complex(self.diffuse)
         product[:, 0] = self.direct * rows[:, 0]
         product[:, 1:] += self.beams.combine(self.beams.project(rows[:, 1:]) * self.beam_powers)
         return product
@@ -133,7 +133,9 @@ def _odds(beams: Beams, share: float) -> Floats:
     return np.append(odds, 1 - odds.sum())
 
 
-def evidence_of(beams: Beams, pull: Complexes, own: Floats, beam: Floats) -> tuple[Evidence, ...]:
+def evidence_of(
+    beams: Beams, pull: Complexes, own: Floats, beam: Floats
+) -> tuple[Evidence, Evidence]:
     """Evidence on the coefficients and on the beams, from `pull` = covariance⁻¹ @ mean."""
     found = squared(beams.project(pull[None, 1:].conj())[0])
     return Evidence(squared(pull), own), Evidence(found, beam)
