@@ -7,7 +7,7 @@ from irs_testbed.estimation.fit import Fit
 from irs_testbed.objective import Objective
 from irs_testbed.optimization import quick_optimize
 
-_POOR_SHARE = 0.7  # of a constant's typical miss
+_POOR_SHARE = 0.8  # of a constant's typical miss
 _DOUBTFUL_DB = 1.0
 _DRAWS = 8
 _READINGS_A_GROUP = 3  # what a fit with no prior needs
@@ -47,9 +47,11 @@ def cautions(
 
 
 def _predicts_poorly(fit: Fit, power_dbm: Floats) -> bool:
-    miss_db = np.nanmedian(np.abs(fit.holdout_dbm - power_dbm), axis=0)
-    spread_db = np.abs(power_dbm - np.median(power_dbm, axis=0)).mean(axis=0)
-    return bool((miss_db > _POOR_SHARE * spread_db).any())
+    unseen = np.isfinite(fit.holdout_dbm).all(axis=1)
+    guesses_dbm = fit.holdout_dbm, np.median(power_dbm, axis=0)
+    # Roots, so that a few deep fades or wild readings cannot decide it.
+    fitted, constant = (np.sqrt(np.abs(g - power_dbm)[unseen]).mean(axis=0) for g in guesses_dbm)
+    return bool((fitted**2 > _POOR_SHARE * constant**2).any())
 
 
 def _shortfall_db(fit: Fit) -> float:

@@ -32,7 +32,7 @@ class Line:
         power += floor
         blur = across + along**2 / (along + power)
         explained = along * (power - floor) / (power + blur)
-        unexplained = blur**2 / (2 * power + 4.65 * blur)
+        unexplained = blur**2 / (2 * power + 4.65 * blur)  # 4.65 matches Rayleigh's variance
         amplitude = np.sqrt(power + fields.variance - explained - unexplained)
         return cls(amplitude, fields.mean / np.sqrt(power + blur), explained, unexplained)
 

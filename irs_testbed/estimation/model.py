@@ -17,8 +17,8 @@ _STEP = 0.6  # how far a stand-in moves towards its new value; whole steps can o
 _MODESTY = 4  # the model's own variance is taken as so much larger before a reading is doubted
 _ANCHOR_PRECISION = 300.0  # per radian
 _NOISE_GUESS = 0.003  # of the power that the groups add to a random pattern
-_JITTER_GUESS = 1e-5
-_FLOOR_GUESS = 0.1
+_FLOOR_GUESS = 0.1  # of the same
+_JITTER_GUESS = 1e-5  # about 0.03 dB
 
 
 class ChannelModel:
@@ -80,7 +80,7 @@ class ChannelModel:
     def refine(self, steps: int, tolerance: float = 0.0) -> None:
         """Improve the stand-ins, the noise and the prior together.
 
-        Stops early once a step moves the fields by less than `tolerance` of their uncertainty.
+        Stops early once a step moves the amplitudes by less than `tolerance` of their uncertainty.
         """
         coverage = len(self.rows) / (2 * self.rows.shape[1])
         for _ in range(steps):
@@ -141,10 +141,8 @@ class ChannelModel:
         weight = 1 / np.sqrt(self.noise.variance(amplitude) + doubts[best])
         self._anchor = self.rows[best] / (phase * amplitude)
         self._stand_ins.slopes[:, best] = weight * phase, 0
-        self._stand_ins.targets[:, best] = (
-            weight * np.sqrt(max(amplitude**2 - self.noise.floor, 0)),
-            0,
-        )
+        size = np.sqrt(max(amplitude**2 - self.noise.floor, 0))
+        self._stand_ins.targets[:, best] = weight * size, 0
 
     def _solve(self) -> None:
         anchor = _ANCHOR_PRECISION * self._anchor
