@@ -8,6 +8,7 @@ from irs_testbed.objective import Objective
 from irs_testbed.optimization import quick_optimize
 
 _POOR_SHARE = 0.8  # of a constant's typical miss
+_NOTABLE_SHARE = 0.5  # of the spread of all the readings
 _DOUBTFUL_DB = 1.0
 _DRAWS = 8
 _READINGS_A_GROUP = 3  # what a fit with no prior needs
@@ -51,7 +52,9 @@ def _predicts_poorly(fit: Fit, power_dbm: Floats) -> bool:
     guesses_dbm = fit.holdout_dbm, np.median(power_dbm, axis=0)
     # Roots, so that a few deep fades or wild readings cannot decide it.
     fitted, constant = (np.sqrt(np.abs(g - power_dbm)[unseen]).mean(axis=0) for g in guesses_dbm)
-    return bool((fitted**2 > _POOR_SHARE * constant**2).any())
+    # A search's last readings are all alike, so a constant suits them even when the fit is good.
+    matters = fitted**2 > _NOTABLE_SHARE * np.abs(power_dbm - guesses_dbm[1]).mean(axis=0)
+    return bool((matters & (fitted**2 > _POOR_SHARE * constant**2)).any())
 
 
 def _shortfall_db(fit: Fit) -> float:

@@ -53,7 +53,8 @@ class Prior:
 
     def apply(self, rows: Complexes) -> Complexes:
         """`rows @ covariance`, without forming the covariance."""
-        product: Complexes = rows * complex(self.diffuse)
+        product = rows.astype(np.complex128)
+        product *= self.diffuse
         product[:, 0] = self.direct * rows[:, 0]
         product[:, 1:] += self.beams.combine(self.beams.project(rows[:, 1:]) * self.beam_powers)
         return product

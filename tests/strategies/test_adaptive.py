@@ -115,6 +115,10 @@ def test_wild_and_coarse_readings_do_little_harm():
     assert shortfall_db(world, outcome) < 1.0
 
 
+def test_a_good_campaign_raises_no_warning():
+    assert not any(campaign(ROOM_BOARD, "room", 64, seed)[1].notes for seed in range(5))
+
+
 def test_a_dead_receiver_is_reported():
     outcome = tune(Surface(4, 4), lambda pattern: [-90.0], 40, checks=False)
     assert outcome.predicted_dbm == pytest.approx([-90], abs=0.01)
