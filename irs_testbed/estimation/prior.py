@@ -53,11 +53,8 @@ class Prior:
 
     def apply(self, rows: Complexes) -> Complexes:
         """`rows @ covariance`, without forming the covariance."""
-        product = rows.astype(np.complex128)
-        product *= self.diffuse
-        product[:, 0] = self.direct * rows[:, 0]
-        product[:, 1:] += self.beams.combine(self.beams.project(rows[:, 1:]) * self.beam_powers)
-        return product
+        in_beams = self.beams.combine(self.beams.project(rows[:, 1:]) * self.beam_powers)
+        return np.column_stack([self.direct * rows[:, 0], self.diffuse * rows[:, 1:] + in_beams])
 
     def covariance(self) -> Complexes:
         matrix = self.diffuse * np.eye(self.beams.n_groups + 1, dtype=complex)
