@@ -57,7 +57,7 @@ class Prior:
         return np.column_stack([self.direct * rows[:, 0], self.diffuse * rows[:, 1:] + in_beams])
 
     def covariance(self) -> Complexes:
-        matrix = self.diffuse * np.eye(self.beams.n_groups + 1, dtype=complex)
+        matrix = np.diag(np.full(self.beams.n_groups + 1, self.diffuse, complex))
         matrix[0, 0] = self.direct
         matrix[1:, 1:] += self.beams.covariance(self.beam_powers)
         return matrix
