@@ -104,7 +104,7 @@ def read_one_behind(analyzer, read=Analyzer.read):
         (HomeBuiltBoard, "stage", stage_and_latch, TestSerial, "staging"),
         (HomeBuiltBoard, "open", lambda _: str(uuid4()), TestSerial, "it_reopens"),
         (Analyzer, "read", read_one_behind, TestRohdeSchwarz, "each_reading"),
-        (Analyzer, "_check_status", lambda _: None, TestRohdeSchwarz, "no_fault"),
+        (Analyzer, "_check_status", lambda *_: None, TestRohdeSchwarz, "no_fault"),
         (ScpiGenerator, "close", lambda self: self.link.close(), TestScpiGenerator, "rf_is_on"),
         (OpenSourceRis, "tested_against", "not stated", TestOpenSourceRis, "it_describes"),
     ],
