@@ -1,5 +1,6 @@
 """What is asked of a driver of any role."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from typing import Any, ClassVar
@@ -14,7 +15,7 @@ from irs_testbed.testing.room import Room
 _RETRIES = 10  # a loaded machine adds time-outs of its own
 
 
-class DeviceContract:
+class DeviceContract(ABC):
     """Subclass one of the three roles as `Test...`, and name the driver. It needs an emulator."""
 
     role: ClassVar[str]
@@ -66,9 +67,9 @@ class DeviceContract:
         device.open()
         self._use(device)
 
+    @abstractmethod
     def _use(self, device: Any) -> None:
         """Do the role's work once."""
-        raise NotImplementedError
 
     def _make(self, **changes: Any) -> Any:
         driver = load_driver(self.role, self.driver)
