@@ -1,5 +1,7 @@
 import os
+import tempfile
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # Several workers, each with a pool of BLAS threads, would only get in each other's way.
@@ -15,3 +17,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def own_locks(tmp_path_factory):
+    """Locks live in the temporary folder, and a freed pty's name passes between workers."""
+    os.environ["TMPDIR"] = tempfile.tempdir = str(tmp_path_factory.mktemp("tmp"))

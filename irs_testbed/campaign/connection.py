@@ -1,7 +1,7 @@
 """From a profile and a backend to an open rig, and back to closed whatever happens."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,10 +31,11 @@ def connect(
     """Lock and open the devices. `purpose` tells whoever finds them locked what is going on."""
     devices: Sequence[Device] = setup.boards if boards_only else setup.devices
     with ExitStack() as stack:
-        world = None
+        world = locks = None
         if backend is Backend.HARDWARE:
             _check_for_hardware(setup, devices)
-            _lock(stack, devices, purpose)
+            locks = stack.enter_context(closing(_Locks(devices, purpose)))
+            locks.update()
         elif backend is Backend.EMULATOR:
             world = World(setup, real_time=True)
             addresses = stack.enter_context(emulators(setup, world))
@@ -51,6 +52,8 @@ def connect(
             real_time=backend is not Backend.SIM,
         )
         stack.callback(rig.close)
+        if locks:
+            rig.after_opening = locks.update
         try:
             rig.recover()
         except DevicesFailed as failure:
@@ -122,16 +125,34 @@ def _check_for_hardware(setup: Setup, devices: Sequence[Device]) -> None:
         )
 
 
-def _lock(stack: ExitStack, devices: Sequence[Device], purpose: str) -> None:
-    faults = []
-    for device in devices:
-        try:
-            if device.address is not None:
-                stack.enter_context(holding(device.address, purpose))
-        except BusyError as error:
-            faults.append(Fault(device.name, str(error)))
-    if faults:
-        raise DevicesFailed(faults, "these devices are busy:")
+class _Locks:
+    """A lock on each device's address. It follows a port that returns under another name."""
+
+    def __init__(self, devices: Sequence[Device], purpose: str) -> None:
+        self._devices, self._purpose = devices, purpose
+        self._held: dict[str, ExitStack] = {}
+
+    def update(self) -> None:
+        wanted = {address: device for device in self._devices if (address := device.address)}
+        self._release(self._held.keys() - wanted.keys())
+        faults = []
+        for address, device in wanted.items():
+            try:
+                if address not in self._held:
+                    lock = ExitStack()
+                    lock.enter_context(holding(address, self._purpose))
+                    self._held[address] = lock
+            except BusyError as error:
+                faults.append(Fault(device.name, str(error)))
+        if faults:
+            raise DevicesFailed(faults, "these devices are busy:")
+
+    def close(self) -> None:
+        self._release(set(self._held))
+
+    def _release(self, addresses: set[str]) -> None:
+        for address in addresses:
+            self._held.pop(address).close()
 
 
 def _check_calibrated_devices(

@@ -91,6 +91,7 @@ class Rig:
         self.receivers = [device for device in devices if isinstance(device, Receiver)]
         self.sources = [device for device in devices if isinstance(device, Source)]
         self.settling_time_s, self._real_time = settling_time_s, real_time
+        self.after_opening: Callable[[], None] = lambda: None
         self._staging = staging
         self._slots = {device: _Slot(device, real_time) for device in devices}
         self._offsets_db = dict(zip(self.receivers, offsets_db, strict=False))
@@ -116,6 +117,7 @@ class Rig:
         unsound = {device: slot for device, slot in self._slots.items() if not slot.is_sound}
         opening = {device: slot.start(slot.reopen) for device, slot in unsound.items()}
         _collect(opening, _OPEN_DEADLINE_S)
+        self.after_opening()
 
     def close(self) -> None:
         """Close every device. Raises only if a source may still be transmitting."""

@@ -7,19 +7,26 @@ from threading import Event
 import numpy as np
 import pytest
 
+from irs_drivers.boards.opensource_ris import OpenSourceRis
 from irs_testbed import open_run
+from irs_testbed.backends import Backend
+from irs_testbed.campaign.connection import connect
+from irs_testbed.campaign.engine import Engine
 from irs_testbed.campaign.events import Reading
 from irs_testbed.campaign.session import resume_campaign
-from irs_testbed.errors import InputError
+from irs_testbed.errors import BusyError, InputError
+from irs_testbed.locks import holding
 from irs_testbed.profile.setup import load_setup
 from irs_testbed.strategies import STRATEGIES
 from support import (
     COMMAND,
     PATIENCE_S,
+    ScriptedWiring,
     campaign,
     cli,
     cli_json,
     emulate_process,
+    emulated,
     refusal,
     stored_count,
     wait_for,
@@ -135,6 +142,17 @@ def test_a_lock_names_its_holder_and_dies_with_it(tmp_path):
             process.communicate()
         assert open_run(run).status == "unfinished"
         assert cli("deploy", pointed, "--pattern", "f" * 64).returncode == 0
+
+
+def test_a_lock_follows_a_port_that_returns_under_another_name(tmp_path):
+    with emulated(OpenSourceRis, ScriptedWiring(faults=["unplug"])) as (board, _):
+        port, old_name = board.options.port, board.address
+        setup = load_setup(write_profile(tmp_path), [f"boards.0.port={port}"])
+        with connect(setup, Backend.HARDWARE, "a test", boards_only=True) as link:
+            Engine(link.rig).hold(np.ones(256, int))
+            assert board.address != old_name
+            with holding(old_name, "its next owner"), pytest.raises(BusyError, match="a test"):
+                holding(board.address, "a rival").__enter__()
 
 
 def test_a_full_disk_stops_the_run_and_loses_nothing(tmp_path):
