@@ -49,7 +49,10 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
 
 def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
     """The file's text with "\\n" line ends: UTF-8, -16 or -32, or else Windows-1252."""
-    data = read_bytes(path, limit_bytes)
+    return decode_text(read_bytes(path, limit_bytes), path, encoding)
+
+
+def decode_text(data: bytes, path: Path, encoding: str | None = None) -> str:
     with reading(path):
         text = data.decode(encoding_of(data, encoding), OR_WINDOWS)
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z

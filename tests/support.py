@@ -140,6 +140,22 @@ class ScriptedWiring:
         return self.faults.pop(0) if self.faults else None
 
 
+class AnsweringPort:
+    """A serial port that gives the same reply to every write."""
+
+    def __init__(self, reply):
+        self.reply, self.waiting = reply, b""
+
+    in_waiting = property(lambda self: len(self.waiting))
+
+    def write(self, data):
+        self.waiting = self.reply
+
+    def read(self, count):
+        data, self.waiting = self.waiting[:count], self.waiting[count:]
+        return data
+
+
 def make_driver(driver, frequency_hz=CARRIER_HZ, **options):
     named = {"driver": driver.__name__.lower(), "name": "device"}
     return driver(driver.Options.model_validate(named | options), frequency_hz)

@@ -17,7 +17,7 @@ from pydantic_core import ErrorDetails
 
 from irs_testbed import limits
 from irs_testbed.errors import InputError, excerpt
-from irs_testbed.text_files import encoding_of, read_bytes, read_text
+from irs_testbed.text_files import decode_text, encoding_of, read_bytes
 
 Where = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
@@ -40,9 +40,10 @@ class Document:
     @classmethod
     def read(cls, path: Path) -> "Document":
         document = cls(folder=path.parent, source=str(path))
+        data = read_bytes(path, limits.MAX_YAML_BYTES)
         # Text pasted from a web page is often indented with no-break spaces.
-        text = read_text(path, limits.MAX_YAML_BYTES).replace("\u00a0", " ")
-        if is_guessed := not _is_unicode(path):
+        text = decode_text(data, path).replace("\u00a0", " ")
+        if is_guessed := not _is_unicode(data):
             text = re.sub("[\x7f-\x9f]", "\ufffd", text)  # a comment in any code page is harmless
         document.data = document._parse(text, (), lambda mark: f"{path}:{mark.line + 1}")
         if not isinstance(document.data, dict):
@@ -202,8 +203,7 @@ class Document:
         return None if count and not filled else filled
 
 
-def _is_unicode(path: Path) -> bool:
-    data = read_bytes(path, limits.MAX_YAML_BYTES)
+def _is_unicode(data: bytes) -> bool:
     try:
         data.decode(encoding_of(data))
     except UnicodeError:

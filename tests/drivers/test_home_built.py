@@ -11,7 +11,7 @@ from irs_drivers.boards.frame_format import FrameFormat
 from irs_drivers.boards.home_built import HomeBuiltBoard
 from irs_drivers.emulators.home_built import HomeBuiltEmulator
 from irs_testbed.devices import DeviceError
-from support import ScriptedWiring, dialogue, emulated, make_driver, wait_for
+from support import AnsweringPort, ScriptedWiring, dialogue, emulated, make_driver, wait_for
 
 GRID = {"rows": 2, "columns": 3, "bits": 2}
 PATTERN = np.array([0, 1, 2, 3, 3, 1])  # 00 01 10 11 11 01
@@ -112,19 +112,8 @@ def test_any_format_carries_any_pattern(bits, encoding, bit_order, checksum, slo
 
 @given(st.binary(max_size=8) | st.text("OK\r\n", max_size=5).map(str.encode))
 def test_only_a_true_acknowledgement_counts(reply):
-    class Port:
-        waiting = b""
-        in_waiting = property(lambda self: len(self.waiting))
-
-        def write(self, data):
-            self.waiting = reply
-
-        def read(self, count):
-            data, self.waiting = self.waiting[:count], self.waiting[count:]
-            return data
-
     board = make_driver(HomeBuiltBoard, **GRID, timeout="0.1 ms", baud=10**8)
-    board.link._port = Port()
+    board.link._port = AnsweringPort(reply)
     if reply == OK:
         switch(board)
     else:

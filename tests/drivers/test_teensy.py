@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from irs_drivers.boards.teensy_codebook import TeensyCodebook
 from irs_drivers.emulators.teensy_codebook import TeensyEmulator
 from irs_testbed.devices import DeviceError
-from support import ScriptedWiring, dialogue, emulated, make_driver, wait_for
+from support import AnsweringPort, ScriptedWiring, dialogue, emulated, make_driver, wait_for
 
 SMALL = {"rows": 4, "columns": 6, "mask_bytes": 3, "element_map": "rows"}
 EMPTY = b"OK store=empty masks=0 mask_bytes=0 name=none backend=ram\r\n"
@@ -91,19 +91,8 @@ def test_an_upload_cannot_hide_a_reboot():
 
 @given(st.binary(max_size=20) | st.lists(st.sampled_from([b"OK", b"\r", b"\n"])).map(b"".join))
 def test_any_other_status_is_refused(reply):
-    class Port:
-        waiting = b""
-        in_waiting = property(lambda self: len(self.waiting))
-
-        def write(self, data):
-            self.waiting = reply
-
-        def read(self, count):
-            data, self.waiting = self.waiting[:count], self.waiting[count:]
-            return data
-
     board = make_driver(TeensyCodebook, **SMALL, timeout="0.1 ms")
-    board.link._port, board._status = Port(), LOADED.decode().strip()
+    board.link._port, board._status = AnsweringPort(reply), LOADED.decode().strip()
     with pytest.raises(DeviceError):
         board.confirm()
 
