@@ -82,6 +82,10 @@ class Device(ABC):
     def close(self) -> None:
         """Let go of the device. Also called after a failed `open`, and more than once."""
 
+    def caveats(self) -> list[str]:
+        """Sentences for the run's summary: checks that are off, settings that were rounded."""
+        return []
+
     def emulate(self, wiring: Wiring) -> Emulator:
         """Start an emulator of this device."""
         raise InputError(
