@@ -127,7 +127,12 @@ class Adaptive(FitAndOptimize):
             belief.add(patterns[known:], power_dbm[known:])
         rng = np.random.default_rng(task.seed)
         belief.finish(rng)
-        # The predictions were of raw readings, so they take the same correction for drift.
-        holdout_dbm = np.array(self._foreseen_dbm) + power_dbm - self._power_dbm
-        holdout_dbm[: end - end // _RECENT_SHARE] = holdout_dbm[end:] = np.nan
+        recent = slice(end - end // _RECENT_SHARE, end)
+        holdout_dbm = np.full(power_dbm.shape, np.nan)
+        if np.array_equal(power_dbm, self._power_dbm):
+            holdout_dbm[recent] = self._foreseen_dbm[recent]
+        else:
+            # The running predictions lagged the drift, so predict again from corrected readings.
+            earlier = patterns[: recent.start], power_dbm[: recent.start]
+            holdout_dbm[recent] = Belief(task.surface, *earlier, rng).predict(patterns[recent])
         return fit_of(belief, holdout_dbm, power_dbm, rng)

@@ -184,6 +184,14 @@ def test_the_conclusion_uses_the_corrected_readings():
     assert pick.predicted_dbm == pytest.approx(world.true_dbm(pick.pattern) - 1.5, abs=0.5)
 
 
+@pytest.mark.parametrize("drift_db", [-8, 8])
+def test_drift_that_was_taken_out_is_no_error_of_the_fit(drift_db):
+    world = Simulation(Surface(12, 12), "room", drift_db=drift_db)
+    outcome = tune(world.surface, world.measure, 128)
+    assert outcome.holdout_rmse_db[0] < 0.12  # the jitter is 0.05 dB, and the drift 1.2 dB
+    assert not outcome.fit.warnings
+
+
 def test_another_estimator_can_make_the_final_fit():
     world, outcome = campaign(Surface(4, 4), "room", 100, estimator="amplitude")
     assert outcome.fit.method == "amplitude"
