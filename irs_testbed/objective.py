@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irs_testbed.arrays import Bools, Floats, to_dbm, to_mw
+from irs_testbed.checks import as_numbers, check_number
 from irs_testbed.errors import InputError, unknown_name
 
 OBJECTIVES = ("max-min", "weighted-sum", "null", "contrast")
@@ -28,14 +29,18 @@ class Objective:
     def __post_init__(self) -> None:
         if self.kind not in OBJECTIVES:
             raise InputError(unknown_name("objective", self.kind, OBJECTIVES))
+        if np.ndim(self.suppress) != 1:
+            raise InputError("suppress must be a list of receiver numbers, such as [1].")
+        for number in self.suppress:
+            check_number("each receiver in suppress", number, whole=True)
         if (self.kind == "contrast") != (len(self.suppress) > 0):
             raise InputError("the contrast objective, and no other, needs receivers to suppress.")
         if self.weights is not None:
-            weights = np.asarray(self.weights, float)
+            weights = as_numbers(self.weights, "weights", float, finite=False)
             usable = weights >= 0 if self.kind == "weighted-sum" else weights > 0
             if weights.ndim != 1 or not (usable & np.isfinite(weights)).all() or not weights.any():
                 raise InputError(
-                    "weights must be one positive number a receiver (weighted-sum allows zeros)."
+                    "weights must be one positive number per receiver (weighted-sum allows zeros)."
                 )
 
     def check(self, n_receivers: int) -> None:
@@ -67,7 +72,7 @@ class Objective:
 
     def score_db(self, power_dbm: ArrayLike) -> Floats:
         """(..., K) dBm to (...) dB."""
-        return self.score_mw(to_mw(power_dbm))
+        return self.score_mw(to_mw(as_numbers(power_dbm, "power_dbm", float, finite=False)))
 
 
 def as_objective(objective: "Objective | str") -> Objective:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from irs_testbed import hex_pattern
 from irs_testbed.arrays import Complexes, Floats, Ints
+from irs_testbed.checks import as_numbers
 from irs_testbed.errors import InputError, excerpt, unknown_name
 from irs_testbed.limits import MAX_BITS, MAX_ELEMENTS
 
@@ -33,7 +34,7 @@ class Panel:
             if not isinstance(count, Integral) or count < 1:
                 raise InputError(f"{name} must be a whole number from 1, not {excerpt(count)}.")
         if self.spacing is not None:
-            spacing = _numbers(self.spacing, "spacing", float)
+            spacing = as_numbers(self.spacing, "spacing", float)
             if spacing.shape != (2,) or (spacing <= 0).any():
                 raise InputError("spacing must be (horizontal, vertical) wavelengths, both > 0.")
 
@@ -137,7 +138,7 @@ class Surface:
             groups = tiles[groups]
         if not (isinstance(groups, tuple) and len(groups) == 2):
             return self._per_element(groups, "groups")
-        height, width = _numbers(groups, "groups", int)
+        height, width = as_numbers(groups, "groups", int)
         if min(height, width) < 1:
             raise InputError("a tile needs at least one row and one column.")
         labels: list[Ints] = []
@@ -147,7 +148,7 @@ class Surface:
         return np.concatenate(labels)
 
     def _per_element(self, values: ArrayLike, name: str) -> Ints:
-        flat = _numbers(values, name, int).ravel()
+        flat = as_numbers(values, name, int).ravel()
         if flat.size != self.n_elements:
             raise InputError(f"{name} has {flat.size} values for {self.n_elements} elements.")
         return flat
@@ -194,7 +195,7 @@ class Surface:
 
     def check_patterns(self, patterns: ArrayLike) -> Ints:
         """Return one pattern or a stack of them as integers, or name what is wrong."""
-        values = _numbers(patterns, "patterns", int)
+        values = as_numbers(patterns, "patterns", int)
         if values.ndim not in (1, 2) or values.shape[-1] != self.n_elements:
             raise InputError(
                 f"patterns have shape {values.shape}, but this surface needs {self.n_elements} "
@@ -260,25 +261,9 @@ def _state_table(states: ArrayLike | None, n_states: int) -> Complexes:
     if states is None:
         # Rounding makes one-bit states exactly real, which the numerics can exploit.
         return np.exp(2j * np.pi * np.arange(n_states) / n_states).round(15)
-    table = _numbers(states, "states", complex)
+    table = as_numbers(states, "states", complex)
     if table.shape != (n_states,):
         raise InputError(f"states must be {n_states} complex numbers, not shape {table.shape}.")
     if (table == table[0]).all():
         raise InputError("the states are all alike, so no pattern could change the power.")
     return table
-
-
-def _numbers(values: ArrayLike, name: str, kind: type) -> np.ndarray:
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise InputError(f"{name} must have rows of one length.") from None
-    if array.dtype.kind not in ("biufc" if kind is complex else "biuf"):
-        raise InputError(f"{name} must be {kind.__name__} numbers, not {excerpt(values)}.")
-    if kind is int and array.dtype.kind in "iu":
-        return array
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite, but hold NaN or infinity.")
-    if kind is int and (array != np.floor(array)).any():
-        raise InputError(f"{name} must be whole numbers.")
-    return array.astype(kind)

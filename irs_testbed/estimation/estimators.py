@@ -1,12 +1,11 @@
 """`estimate`: check the readings, find the groups, and run the chosen method."""
 
-from numbers import Integral
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from irs_testbed.arrays import Floats
-from irs_testbed.errors import InputError, excerpt, unknown_name
+from irs_testbed.checks import as_numbers, check_number
+from irs_testbed.errors import InputError, unknown_name
 from irs_testbed.estimation.fit import Fit
 from irs_testbed.estimation.grouping import regroup
 from irs_testbed.estimation.threads import one_thread
@@ -36,8 +35,7 @@ def estimate(
 
     if method not in ESTIMATORS:
         raise InputError(unknown_name("estimator", method, ESTIMATORS))
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed must be a whole number from 0, not {excerpt(seed)}.")
+    check_number("seed", seed, 0, whole=True)
     rows = np.atleast_2d(surface.check_patterns(patterns))
     readings_dbm = _check_readings(power_dbm, len(rows))
     run = {"auto": methods.bayesian, "amplitude": methods.amplitude, "nn": methods.network}[method]
@@ -46,16 +44,11 @@ def estimate(
 
 
 def _check_readings(power_dbm: ArrayLike, n_patterns: int) -> Floats:
-    try:
-        values = np.asarray(power_dbm)
-    except ValueError:
-        raise InputError("power_dbm must have rows of one length.") from None
-    if values.dtype.kind not in "iuf":
-        raise InputError(f"power_dbm must be real numbers, not {excerpt(power_dbm)}.")
+    values = as_numbers(power_dbm, "power_dbm", float, finite=False)
     if values.ndim not in (1, 2) or len(values) != n_patterns:
         raise InputError(
             f"power_dbm has shape {values.shape}, but {n_patterns:,} patterns need "
-            f"({n_patterns}, K): a row a pattern, a column a receiver."
+            f"({n_patterns}, K): one row per pattern, one column per receiver."
         )
     if n_patterns < FEWEST_READINGS:
         raise InputError(
@@ -63,7 +56,7 @@ def _check_readings(power_dbm: ArrayLike, n_patterns: int) -> Floats:
         )
     if n_patterns > MAX_READINGS:
         raise InputError(f"{n_patterns:,} readings are past the limit of {MAX_READINGS:,}.")
-    values = values.astype(float).reshape(n_patterns, -1)
+    values = values.reshape(n_patterns, -1)
     if not 1 <= values.shape[1] <= MAX_RECEIVERS:
         raise InputError(
             f"power_dbm has {values.shape[1]:,} columns, but there must be 1 to {MAX_RECEIVERS} "

@@ -1,13 +1,13 @@
 """`optimize`: checks its input, picks the optimiser and describes the result."""
 
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from irs_testbed.arrays import Complexes, Floats, Ints, to_dbm
-from irs_testbed.errors import InputError, excerpt, unknown_name
+from irs_testbed.checks import as_numbers, check_number
+from irs_testbed.errors import InputError, unknown_name
 from irs_testbed.limits import MAX_RECEIVERS
 from irs_testbed.objective import Objective, as_objective
 from irs_testbed.optimization.bound import sdr_bound_db
@@ -48,8 +48,7 @@ def optimize(
     goal, checked = as_objective(objective), _check_channel(surface, channel)
     goal.check(len(checked))
     check_optimizer(surface, goal, method, receivers=len(checked), bound=bound)
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed must be a whole number from 0, not {excerpt(seed)}.")
+    check_number("seed", seed, 0, whole=True)
     first = None if start is None else surface.contract(_check_start(surface, start))
     problem = Problem.scaled(surface.states, surface.group_channel(checked), goal)
     rng = np.random.default_rng(seed)
@@ -99,21 +98,14 @@ def check_optimizer(
 
 
 def _check_channel(surface: Surface, channel: ArrayLike) -> Complexes:
-    try:
-        values = np.atleast_2d(np.asarray(channel, dtype=complex))
-    except (TypeError, ValueError):
-        raise InputError(
-            f"channel must be complex numbers, such as fit.channel, not {excerpt(channel)}."
-        ) from None
+    values = np.atleast_2d(as_numbers(channel, "channel", complex))
     if values.ndim != 2 or values.shape[1] != surface.n_elements + 1 or not len(values):
         raise InputError(
             f"channel has shape {np.shape(channel)}, but this surface needs "
-            f"(K, {surface.n_elements + 1}): the direct path, then one gain an element."
+            f"(K, {surface.n_elements + 1}): the direct path, then one gain per element."
         )
     if len(values) > MAX_RECEIVERS:
         raise InputError(f"{len(values):,} receivers are past the limit of {MAX_RECEIVERS}.")
-    if not np.isfinite(values).all():
-        raise InputError("channel must be finite, but holds NaN or infinity.")
     return values
 
 

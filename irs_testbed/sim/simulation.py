@@ -1,13 +1,12 @@
 """One draw of a scenario with its impairments: the truth behind simulated readings."""
 
-from numbers import Integral, Real
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from irs_testbed.arrays import Complexes, Floats, Ints, to_dbm, to_mw
-from irs_testbed.errors import InputError, excerpt, unknown_name
+from irs_testbed.checks import check_number
+from irs_testbed.errors import InputError, unknown_name
 from irs_testbed.limits import MAX_RECEIVERS
 from irs_testbed.objective import Objective, as_objective
 from irs_testbed.sim.scenarios import SCENARIOS, complex_normal
@@ -45,16 +44,16 @@ class Simulation:
             raise InputError(unknown_name("scenario", scenario, SCENARIOS))
         model = SCENARIOS[scenario]
         jitter_db = model.jitter_db if jitter_db is None else jitter_db
-        _check_range("receivers", receivers, 1, MAX_RECEIVERS, Integral)
-        _check_range("seed", seed, 0, kind=Integral)
-        _check_range("frequency_hz", frequency_hz, 1e6)
-        _check_range("jitter_db", jitter_db, 0)
-        _check_range("quantization_db", quantization_db, 0)
-        _check_range("drift_db", drift_db)
-        _check_range("coupling", coupling, 0, 1)
-        _check_range("stuck_fraction", stuck_fraction, 0, 1)
+        check_number("receivers", receivers, 1, MAX_RECEIVERS, whole=True)
+        check_number("seed", seed, 0, whole=True)
+        check_number("frequency_hz", frequency_hz, 1e6)
+        check_number("jitter_db", jitter_db, 0)
+        check_number("quantization_db", quantization_db, 0)
+        check_number("drift_db", drift_db)
+        check_number("coupling", coupling, 0, 1)
+        check_number("stuck_fraction", stuck_fraction, 0, 1)
         if channel_change_at is not None:
-            _check_range("channel_change_at", channel_change_at, 0, kind=Integral)
+            check_number("channel_change_at", channel_change_at, 0, whole=True)
         self.surface = surface
         self.noise_dbm = model.noise_dbm
         true_states = surface.states if states is None else states
@@ -102,6 +101,7 @@ class Simulation:
 
     def seek(self, readings_taken: int) -> None:
         """Carry on as if so many readings had been taken."""
+        check_number("readings_taken", readings_taken, 0, whole=True)
         self._readings_taken = [readings_taken] * len(self._readings_taken)
 
     def true_dbm(self, patterns: ArrayLike) -> Floats:
@@ -145,17 +145,6 @@ class Simulation:
 
     def _rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, *stream])
-
-
-def _check_range(
-    name: str, value: float, low: float = -np.inf, high: float = np.inf, kind: type = Real
-) -> None:
-    if not (isinstance(value, kind) and low <= value <= high and abs(value) < np.inf):
-        number = "a whole number" if kind is Integral else "a finite number"
-        ends = (f" from {low:g}" if low > -np.inf else "") + (
-            f" to {high}" if high < np.inf else ""
-        )
-        raise InputError(f"{name} must be {number}{ends}, not {excerpt(value)}.")
 
 
 def _neighbours(surface: Surface) -> sparse.csr_array:
