@@ -9,9 +9,9 @@ import typer
 from irs_testbed.errors import InputError, IrsError, StoreError
 
 if TYPE_CHECKING:
-    from irs_testbed.bench.results import Results
-    from irs_testbed.bench.schemes import Job
-    from irs_testbed.bench.suites import Suite
+    from irs_testbed.benchmark.results import Results
+    from irs_testbed.benchmark.schemes import Job
+    from irs_testbed.benchmark.suites import Suite
 
 _SUITES = "paper, room, headline, estimator, adaptive, optimizer, speed or all."
 
@@ -26,7 +26,7 @@ def bench(
     quick: Annotated[bool, typer.Option("--quick", help="Three draws, and no slow rows.")] = False,
     draws: Annotated[
         int | None,
-        typer.Option(min=1, max=100_000, help="Draws a row.", show_default="1,000 for paper"),
+        typer.Option(min=1, max=100_000, help="Draws per row.", show_default="1,000 for paper"),
     ] = None,
     scheme: Annotated[
         list[str] | None,
@@ -43,9 +43,9 @@ def bench(
     ] = False,
 ) -> None:
     """Compare the schemes on the same simulated channels. Run it again to carry on."""
-    from irs_testbed.bench.results import Results
-    from irs_testbed.bench.runner import missing_jobs
-    from irs_testbed.bench.suites import select
+    from irs_testbed.benchmark.results import Results
+    from irs_testbed.benchmark.runner import missing_jobs
+    from irs_testbed.benchmark.suites import select
     from irs_testbed.ui.terminal import err
 
     if workers and scheduler:
@@ -81,7 +81,7 @@ def _run(
 ) -> list[str]:
     from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
-    from irs_testbed.bench.runner import dask_executor, local_executor, run_jobs
+    from irs_testbed.benchmark.runner import dask_executor, local_executor, run_jobs
     from irs_testbed.ui.terminal import err
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
@@ -103,8 +103,8 @@ def _report(suites: "list[Suite]", results: "Results", folder: Path) -> None:
     from rich import box
     from rich.table import Column, Table
 
-    from irs_testbed.bench.figures import draw_suite
-    from irs_testbed.bench.tables import LEGEND, suite_tables, write_csv
+    from irs_testbed.benchmark.figures import draw_suite
+    from irs_testbed.benchmark.tables import LEGEND, suite_tables, write_csv
     from irs_testbed.ui.terminal import out
 
     tables = [table for suite in suites for table in suite_tables(suite, results)]
@@ -115,9 +115,6 @@ def _report(suites: "list[Suite]", results: "Results", folder: Path) -> None:
             shown.add_row(*map(_stacked, row))
         out.print(shown)
     out.print(LEGEND)
-    unjudged = sum(t.verdict(results) is None for suite in suites for t in suite.targets)
-    if unjudged:
-        out.print(f"{unjudged} target(s) were not run.")
 
     markdown, summary = folder / "tables.md", folder / "summary.csv"
     markdown.write_text("\n".join([f"{LEGEND}\n", *(t.markdown() for t in tables)]), "utf-8")

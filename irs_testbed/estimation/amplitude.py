@@ -1,4 +1,7 @@
-"""Least squares on the amplitudes: no geometry, and a cost in proportion to the data."""
+"""Least squares on the amplitudes: no geometry, and a cost in proportion to the data.
+
+minimise Σₘ log(1 + (|rowsₘ @ h| - yₘ)² / width²) + ridge ‖h₁…G‖² / width²
+"""
 
 import numpy as np
 from scipy.optimize import minimize
@@ -6,18 +9,18 @@ from scipy.special import i0e, i1e
 
 from irs_testbed.arrays import Complexes, Floats
 from irs_testbed.estimation.design import complex_normal, squared, times
-from irs_testbed.estimation.first_look import first_look
+from irs_testbed.estimation.moments import rice_moments
 
 _MAX_PASSES = 100
-_PASS_STEP = 0.8
+_DAMPING = 0.8
 _MAX_STEPS = 150
-_WILD_MISSES = 4.0  # in median misses; past this the loss grows only as a logarithm
+_CAUCHY_WIDTH = 4.0  # in standard deviations; past this the loss grows only as a logarithm
 
 
 def fit_amplitudes(rows: np.ndarray, amplitudes: Floats, rng: np.random.Generator) -> Complexes:
     """The (G+1,) coefficients, by descent from a direct path alone and from message passing."""
-    look = first_look(amplitudes)
-    direct, scattered = look.direct, look.scattered
+    moments = rice_moments(amplitudes)
+    direct, scattered = moments.direct, moments.scattered
     steady = np.sqrt(scattered / rows.shape[1]) / 3 * complex_normal(rng, rows.shape[1])
     steady[0] = np.median(amplitudes)
     starts = [steady]
@@ -29,21 +32,22 @@ def fit_amplitudes(rows: np.ndarray, amplitudes: Floats, rng: np.random.Generato
 
 
 def polish(rows: np.ndarray, amplitudes: Floats, start: Complexes) -> Complexes:
-    """Descend again, with the shrinkage and the limit on wild readings that the misses suggest."""
-    miss = np.median(np.abs(np.abs(times(rows, start)) - amplitudes)) + 1e-6
+    """Descend again, with the shrinkage and the width that the residuals suggest."""
+    residual = np.median(np.abs(np.abs(times(rows, start)) - amplitudes)) + 1e-6
     spare = max(1 - 2 * rows.shape[1] / len(rows), 0.1)  # the fit absorbs the rest of the noise
-    variance = (1.5 * miss) ** 2 / spare
+    variance = (1.5 * residual) ** 2 / spare
     ridge = variance / (squared(start[1:]).mean() + 1e-12)
-    return _descend(rows, amplitudes, start, ridge, _WILD_MISSES * np.sqrt(variance))[1]
+    return _descend(rows, amplitudes, start, ridge, _CAUCHY_WIDTH * np.sqrt(variance))[1]
 
 
 def _pass_messages(rows: np.ndarray, amplitudes: Floats, rng: np.random.Generator) -> Complexes:
-    """Approximate message passing, which on random patterns avoids the local minima of descent.
+    """Approximate message passing for phase retrieval (after Schniter and Rangan, 2015).
 
-    It can diverge on other patterns, and is then cut short and loses to the other start.
+    On random patterns it avoids the local minima of descent. It can diverge on other patterns, and
+    is then cut short and loses to the other start.
     """
-    look = first_look(amplitudes)
-    direct, scattered = look.direct, look.scattered
+    moments = rice_moments(amplitudes)
+    direct, scattered = moments.direct, moments.scattered
     total = direct + scattered
     amplitudes = np.minimum(amplitudes, 4 * np.sqrt(total))
     prior = np.append(direct, np.full(rows.shape[1] - 1, scattered / (rows.shape[1] - 1)))
@@ -54,12 +58,12 @@ def _pass_messages(rows: np.ndarray, amplitudes: Floats, rng: np.random.Generato
         size, blur = np.abs(field) + 1e-12, variance.sum() + 0.01 * scattered
         focus = 2 * amplitudes * size / blur
         new_pull = (amplitudes * i1e(focus) / i0e(focus) / size - 1) * field / blur
-        pull += _PASS_STEP * (new_pull - pull)
+        pull += _DAMPING * (new_pull - pull)
         precision = squared(new_pull).sum()
         new_variance = 1 / (1 / prior + precision)
         new_mean = new_variance * (precision * mean + times(rows.T, pull.conj()).conj())
-        mean = mean + _PASS_STEP * (new_mean - mean)
-        variance = variance + _PASS_STEP * (new_variance - variance)
+        mean = mean + _DAMPING * (new_mean - mean)
+        variance = variance + _DAMPING * (new_variance - variance)
         powers = squared(mean) + variance
         if variance.sum() < 0.05 * scattered or powers.sum() > 10 * total:
             break
@@ -77,9 +81,11 @@ def _descend(
         coefficients = packed.view(complex)
         field = times(rows, coefficients)
         size = np.abs(field) + 1e-12
-        miss = size - amplitudes
-        excess = (miss / width) ** 2
-        gradient = times(rows.T, miss / (1 + excess) / size * field.conj()).conj().astype(complex)
+        residual = size - amplitudes
+        excess = (residual / width) ** 2
+        gradient = (
+            times(rows.T, residual / (1 + excess) / size * field.conj()).conj().astype(complex)
+        )
         gradient[1:] += ridge * coefficients[1:]
         value = np.log1p(excess).sum() + ridge / width**2 * packed[2:] @ packed[2:]
         return value, 2 / width**2 * gradient.view(float)

@@ -1,4 +1,4 @@
-"""The default estimator: a model for each receiver, spoken to in patterns and dBm."""
+"""The default estimator: one model per receiver, with patterns and dBm as its interface."""
 
 import numpy as np
 
@@ -7,16 +7,16 @@ from irs_testbed.estimation.beams import Beams
 from irs_testbed.estimation.design import Design, spread, squared
 from irs_testbed.estimation.fit import Uncertainty
 from irs_testbed.estimation.model import ChannelModel
-from irs_testbed.estimation.starts import SETTLED, best_model, reconsidered, work
+from irs_testbed.estimation.starts import SETTLED, best_model, restarted_if_poor, work
 from irs_testbed.surface import Surface
 
 _MAX_WORK = 2e10
 _MAX_ENTRIES = 4e6  # readings times groups, when there are readings enough to do without a prior
-_PLENTY = 8  # readings a coefficient
+_PLENTY = 8  # readings per coefficient
 _FINAL_STEPS = 12
 _KEPT_ERRORS = 64
 _RANGE_DB = (-200, 100)  # about the typical reading; beyond lie only instruments' error codes
-_WILD_SIGMAS = 5
+_OUTLIER_SIGMAS = 5
 
 
 def is_affordable(n_readings: int, n_groups: int) -> bool:
@@ -88,7 +88,7 @@ class Belief:
         """Refine until settled. With readings enough to judge, start afresh if the fit is poor."""
         self.refine(_FINAL_STEPS, SETTLED / 3)
         if self.n_readings >= 2 * (self.surface.n_groups + 1):
-            self._models = [reconsidered(model, rng) for model in self._models]
+            self._models = [restarted_if_poor(model, rng) for model in self._models]
 
     def predict(self, patterns: Ints) -> Floats:
         """(M, N) patterns to (M, K) dBm."""
@@ -97,14 +97,14 @@ class Belief:
 
     def left_out_dbm(self) -> Floats:
         """(M, K): each reading as the others predict it."""
-        fields = np.array([model.left_out().mean for model in self._models])
+        fields = np.array([model.cavity().mean for model in self._models])
         return to_dbm(squared(self._units * fields)).T
 
-    def count_wild(self) -> int:
-        """How many readings, at any receiver, the others flatly contradict."""
-        surprises = (model.surprises() for model in self._models)
-        wild = [miss**2 > _WILD_SIGMAS**2 * variance for miss, variance in surprises]
-        return int(np.any(wild, axis=0).sum())
+    def count_outliers(self) -> int:
+        """How many readings, at any receiver, the others contradict."""
+        residuals = (model.residuals() for model in self._models)
+        outliers = [residual**2 > _OUTLIER_SIGMAS**2 * variance for residual, variance in residuals]
+        return int(np.any(outliers, axis=0).sum())
 
     def uncertainty(self, rng: np.random.Generator) -> Uncertainty:
         errors = spread(self.surface, self.errors(_KEPT_ERRORS, rng))

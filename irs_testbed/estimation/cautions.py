@@ -7,15 +7,15 @@ from irs_testbed.estimation.fit import Fit
 from irs_testbed.objective import Objective
 from irs_testbed.optimization import quick_optimize
 
-_POOR_SHARE = 0.8  # of a constant's typical miss
+_POOR_SHARE = 0.8  # of a constant's typical residual
 _NOTABLE_SHARE = 0.5  # of the spread of all the readings
 _DOUBTFUL_DB = 1.0
 _DRAWS = 8
-_READINGS_A_GROUP = 3  # what a fit with no prior needs
+_READINGS_PER_GROUP = 3  # what a fit with no prior needs
 
 
 def cautions(
-    fit: Fit, power_dbm: Floats, wild_readings: int = 0, has_prior: bool = True
+    fit: Fit, power_dbm: Floats, outliers: int = 0, has_prior: bool = True
 ) -> tuple[str, ...]:
     readings, groups = len(power_dbm), fit.surface.n_groups
     found = []
@@ -29,10 +29,10 @@ def cautions(
             "The fit predicts unseen readings little better than their average, so its pattern "
             "is a guess. Take more readings, and check that the room is still."
         )
-    if not has_prior and readings < _READINGS_A_GROUP * groups:
+    if not has_prior and readings < _READINGS_PER_GROUP * groups:
         found.append(
             f"{readings:,} readings are too few for this estimator to learn {groups:,} elements or "
-            f"groups: it needs about {_READINGS_A_GROUP * groups:,}."
+            f"groups: it needs about {_READINGS_PER_GROUP * groups:,}."
         )
     if has_prior and (shortfall_db := _shortfall_db(fit)) > _DOUBTFUL_DB:
         found.append(
@@ -40,9 +40,9 @@ def cautions(
             f"receiver's best pattern may be {shortfall_db:.1f} dB better than this fit's. "
             "Take more readings, or group the elements."
         )
-    if wild_readings:
+    if outliers:
         found.append(
-            f"{wild_readings:,} wild reading(s) disagree with all the others and were discounted."
+            f"{outliers:,} outlier(s) disagree with the other readings and were discounted."
         )
     return tuple(found)
 
@@ -50,7 +50,7 @@ def cautions(
 def _predicts_poorly(fit: Fit, power_dbm: Floats) -> bool:
     unseen = np.isfinite(fit.holdout_dbm).all(axis=1)
     guesses_dbm = fit.holdout_dbm, np.median(power_dbm, axis=0)
-    # Roots, so that a few deep fades or wild readings cannot decide it.
+    # Roots, so that a few deep fades or outliers cannot decide it.
     fitted, constant = (np.sqrt(np.abs(g - power_dbm)[unseen]).mean(axis=0) for g in guesses_dbm)
     # A search's last readings are all alike, so a constant suits them even when the fit is good.
     matters = fitted**2 > _NOTABLE_SHARE * np.abs(power_dbm - guesses_dbm[1]).mean(axis=0)

@@ -39,7 +39,7 @@ def bayesian(surface: Surface, patterns: Ints, power_dbm: Floats, rng: np.random
 def fit_of(belief: Belief, holdout_dbm: Floats, power_dbm: Floats, rng: np.random.Generator) -> Fit:
     channel, rmse_db = spread(belief.surface, belief.channel), rms_error_db(holdout_dbm, power_dbm)
     fit = Fit(belief.surface, channel, "auto", holdout_dbm, rmse_db, (), belief.uncertainty(rng))
-    return replace(fit, warnings=cautions(fit, power_dbm, belief.count_wild()))
+    return replace(fit, warnings=cautions(fit, power_dbm, belief.count_outliers()))
 
 
 def amplitude(surface: Surface, patterns: Ints, power_dbm: Floats, rng: np.random.Generator) -> Fit:

@@ -18,7 +18,7 @@ _DIVERGED_SIZE = 100.0  # the weights sought have a size near 1
 def fit_network(
     design: Complexes, power_mw: Floats, rng: np.random.Generator
 ) -> tuple[Complexes, Ints]:
-    """Train one network a receiver by stochastic gradient descent on the squared error in power.
+    """Train one network per receiver by stochastic gradient descent on the squared error in power.
 
     `design` is (M, G+1) with a leading column of ones, and `power_mw` is (M, K). Returns the
     (K, G+1) weights of the epoch that did best on the validation rows, and those rows.

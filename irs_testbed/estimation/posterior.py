@@ -1,6 +1,10 @@
-"""The Gaussian posterior of the coefficients h, given linear stand-ins for the readings.
+"""The Gaussian posterior of the coefficients h, given the prior and the sites.
 
-The same posterior is computed in one of two ways, whichever has the smaller matrices.
+With x = (Re h, Im h), prior covariance C, and the sites' lines stacked as t = Lx + N(0, I):
+
+    covariance = (C⁻¹ + LᵀL)⁻¹ = C - CLᵀ(LCLᵀ + I)⁻¹LC,    mean = covariance Lᵀt.
+
+The form with the smaller matrices is used.
 """
 
 from typing import Protocol
@@ -11,7 +15,7 @@ from scipy import linalg
 from irs_testbed.arrays import Complexes, Floats
 from irs_testbed.estimation.design import squared, times
 from irs_testbed.estimation.prior import Evidence, Prior, evidence_of
-from irs_testbed.estimation.stand_ins import Fields, StandIns
+from irs_testbed.estimation.sites import Fields, Sites
 
 
 class Posterior(Protocol):
@@ -26,19 +30,17 @@ class Posterior(Protocol):
         """(count, G+1) draws of h minus its mean."""
 
 
-def solve(prior: Prior, rows: np.ndarray, stand_ins: StandIns, anchor: Complexes) -> Posterior:
+def solve(prior: Prior, rows: np.ndarray, sites: Sites, anchor: Complexes) -> Posterior:
     """Power cannot see a phase common to all of h, so `Im(anchor @ h)` is pinned to 0."""
     form = _ByReadings if len(rows) < 1.3 * rows.shape[1] else _ByCoefficients
-    return form(prior, rows, stand_ins, anchor)
+    return form(prior, rows, sites, anchor)
 
 
 class _ByReadings:
     """O(M²G), for fewer readings than unknowns."""
 
-    def __init__(
-        self, prior: Prior, rows: np.ndarray, stand_ins: StandIns, anchor: Complexes
-    ) -> None:
-        readings, slopes, targets = stand_ins.lines()
+    def __init__(self, prior: Prior, rows: np.ndarray, sites: Sites, anchor: Complexes) -> None:
+        readings, slopes, targets = sites.lines()
         self._prior, self._rows = prior, rows
         # Every line, the anchor's too, is a turned copy of a row, and so are its covariances.
         rows, lines = np.vstack([rows, anchor]), np.append(readings, len(rows))
@@ -84,13 +86,11 @@ class _ByReadings:
 class _ByCoefficients:
     """O(MG²), with the real and imaginary parts of h as 2(G+1) real unknowns."""
 
-    def __init__(
-        self, prior: Prior, rows: np.ndarray, stand_ins: StandIns, anchor: Complexes
-    ) -> None:
+    def __init__(self, prior: Prior, rows: np.ndarray, sites: Sites, anchor: Complexes) -> None:
         self._beams, self._rows = prior.beams, rows
         factor = _inverse_factor(prior.covariance())
         self._inverse = factor.conj().T @ factor
-        readings, slopes, targets = stand_ins.lines()
+        readings, slopes, targets = sites.lines()
         linear = (slopes.conj()[:, None] * rows[readings]).conj().view(float)
         pinned = (1j * anchor.conj()).view(float)
         precision = linear.T @ linear + np.outer(pinned, pinned)

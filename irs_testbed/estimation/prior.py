@@ -1,4 +1,9 @@
-"""What a channel is expected to look like: a few beams, plus a part with no structure."""
+"""What a channel is expected to look like: a few beams, plus a part with no structure.
+
+    h₀ ~ CN(0, direct),    h₁…G ~ CN(0, diffuse I + D diag(beam_powers) Dᴴ)
+
+The variances are learnt from the readings, as in sparse Bayesian learning (Tipping, 2001).
+"""
 
 from dataclasses import dataclass, replace
 
@@ -10,14 +15,14 @@ from irs_testbed.estimation.design import complex_normal, squared
 
 # A beam carries one of these shares of a group's power. Strong beams are rarer than weak ones.
 _LEVELS = np.append(0.5 / 3.0 ** np.arange(6), 0)
-_RARITY = 0.8
+_TAIL_EXPONENT = 0.8
 _DIFFUSE_SHARE = 0.15
 _DIFFUSE_WEIGHT = 1.0  # how many readings' worth of trust that share gets
 _KNOWN_ENOUGH = 0.55  # the share of the power that the mean must hold
 _STANDS_OUT = 1.8  # times the highest peak that a channel with no structure tends to show
 _FADE = 0.2
-_BEAM_STEP = 0.5
-_SCALE_STEP = 0.1
+_BEAM_DAMPING = 0.5
+_SCALE_DAMPING = 0.1
 _EARLY_RISE = 0.3  # of that step
 
 
@@ -42,7 +47,7 @@ class Prior:
     diffuse: float  # each group's own variance
     beam_powers: Floats  # (P,)
     scale: float  # a group's typical power, which the levels are shares of
-    level_odds: Floats
+    level_probabilities: Floats
 
     @classmethod
     def flat(cls, beams: Beams, direct: float, group_power: float) -> "Prior":
@@ -78,17 +83,17 @@ class Prior:
         expected = self.diffuse * coefficients.expected[1:].sum() + _DIFFUSE_WEIGHT
         diffuse = self.diffuse * np.clip(found / expected, 0.25, 4) ** 0.7
         powers, shares = self._match_beams(beams)
-        powers = self.beam_powers + _BEAM_STEP * (powers - self.beam_powers)
+        powers = self.beam_powers + _BEAM_DAMPING * (powers - self.beam_powers)
         total = diffuse + powers.sum() / self.beams.n_boards
         # Readings of unknown phase hide power, so the scale must not fall while they are few.
-        step = _SCALE_STEP * max(min(1, coverage) ** 4, _EARLY_RISE * (total > self.scale))
+        step = _SCALE_DAMPING * max(min(1, coverage) ** 4, _EARLY_RISE * (total > self.scale))
         return replace(
             self,
             direct=max(direct, 0) + 2 * self.scale,
             diffuse=diffuse,
             beam_powers=powers,
             scale=self.scale * (total / self.scale) ** step,
-            level_odds=(shares + _odds(self.beams, 1 - diffuse / total)) / 2,
+            level_probabilities=(shares + _odds(self.beams, 1 - diffuse / total)) / 2,
         )
 
     def reshaped(self, mean: Complexes, coverage: float) -> "Prior":
@@ -106,8 +111,10 @@ class Prior:
     def _match_beams(self, evidence: Evidence) -> tuple[Floats, Floats]:
         """Give each beam the variance that reproduces its mean power over all the levels.
 
-        Averaging over the levels, where sparse Bayesian learning would pick the likeliest variance,
-        keeps beams alive until readings rule them out. Also returns each level's share of beams.
+        With s = `precision` and |q|² = `signal`, both without the beam's own variance,
+        p(level v) ∝ p₀(v) exp(|q|² v / (1 + vs)) / (1 + vs). Averaging over the levels, rather than
+        picking the likeliest, keeps beams alive until readings rule them out. Also returns each
+        level's share of the beams.
         """
         expected = np.maximum(evidence.expected, 0)
         without_own = 1 / np.maximum(1 - self.beam_powers * expected, 1e-9)
@@ -116,7 +123,7 @@ class Prior:
         shrink = 1 / (1 + levels * precision)
         variance = levels * shrink
         fit = signal * variance
-        odds = self.level_odds[:, None] * shrink * np.exp(fit - fit[0])
+        odds = self.level_probabilities[:, None] * shrink * np.exp(fit - fit[0])
         odds /= odds.sum(axis=0)
         power = (odds * variance * (1 + fit)).sum(axis=0)
         matched = 2 * power / (1 + np.sqrt(1 + 4 * signal * power))
@@ -125,7 +132,7 @@ class Prior:
 
 def _odds(beams: Beams, share: float) -> Floats:
     """The chance of each level before any reading: together they hold `share` of the power."""
-    odds = _LEVELS[:-1] ** -_RARITY
+    odds = _LEVELS[:-1] ** -_TAIL_EXPONENT
     odds *= share * beams.n_boards / (beams.count * odds @ _LEVELS[:-1])
     odds /= max(1, odds.sum() / 0.9)  # a small surface has too few beams to go round
     return np.append(odds, 1 - odds.sum())

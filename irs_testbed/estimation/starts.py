@@ -14,8 +14,8 @@ from irs_testbed.estimation.model import ChannelModel
 SETTLED = 0.15  # of the amplitudes' uncertainty: a step that moves them less is the last
 _MAX_STEPS = 40
 _MAX_STARTS = 6
-_WORK_FOR_STARTS = 3e7  # a problem of this much work a step gets only two
-_CONVINCING = 0.3  # the typical miss, as a share of the miss of a constant
+_WORK_FOR_STARTS = 3e7  # a problem of this much work per step gets only two
+_CONVINCING = 0.3  # the typical residual, as a share of the residual of a constant
 _REPLAY_OPENING = 8
 
 
@@ -46,7 +46,7 @@ def best_model(
     return min(tried, key=lambda attempt: attempt.misfit).model
 
 
-def reconsidered(model: ChannelModel, rng: np.random.Generator) -> ChannelModel:
+def restarted_if_poor(model: ChannelModel, rng: np.random.Generator) -> ChannelModel:
     """A model that grew with its readings, or a fresh one if that predicts them better."""
     grown = _settle(model)
     if grown.convincing:
@@ -85,12 +85,12 @@ def _replay(
 
 def _settle(model: ChannelModel) -> _Attempt:
     spread = np.mean(np.abs(model.amplitudes - np.median(model.amplitudes)))
-    # A start that is still far off can be slow before it is quick, so it gets a second go.
+    # A start that is still far off can be slow before it is quick, so it gets a second try.
     for tolerance in (SETTLED, SETTLED / 8):
         model.refine(_MAX_STEPS, tolerance)
-        miss, variance = model.surprises()
-        typical = np.mean(np.minimum(np.abs(miss), 3 * np.sqrt(variance)))
+        residual, variance = model.residuals()
+        typical = np.mean(np.minimum(np.abs(residual), 3 * np.sqrt(variance)))
         if convincing := bool(typical <= _CONVINCING * spread):
             break
-    misfit = np.mean(np.log(variance) + 9 * np.log1p(miss**2 / variance / 8))
+    misfit = np.mean(np.log(variance) + 9 * np.log1p(residual**2 / variance / 8))
     return _Attempt(model, float(misfit), convincing)

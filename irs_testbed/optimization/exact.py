@@ -45,6 +45,8 @@ def _anticlockwise_corners(points: Complexes) -> Ints:
 def strongest(problem: Problem) -> Ints:
     """The pattern that gives one receiver the most power, in O(GS log GS).
 
+        max |h₀ + Σᵢ hᵢ sᵢ| = max over φ of  Re(h₀ e^-jφ) + Σᵢ max over sᵢ of Re(hᵢ sᵢ e^-jφ)
+
     At the optimum every group reaches as far as it can along the total field. Turning that
     direction once round changes one group at a time, so all candidates are one running sum.
     """

@@ -8,7 +8,7 @@ from irs_testbed.optimization.problem import Problem
 
 _LEAST_GAIN_DB = 1e-9  # below this, a gain may be rounding, and a search might never end
 _MAX_PASSES = 100
-_CHOICES_A_HALF = 4096
+_CHOICES_PER_HALF = 4096
 _MATCHES_SCORED = 256
 
 
@@ -32,7 +32,7 @@ def tabu_search(problem: Problem, starts: Ints, steps: int, rng: np.random.Gener
     """From each of (R, G) starts, keep taking the best single change, even downhill.
 
     A group that has just changed must rest, so the search cannot fall straight back. Returns the
-    best pattern that each start met.
+    best pattern that each start reached.
     """
     neighbours = neighbouring_states(problem)
     jumps = problem.states[neighbours] - problem.states
@@ -79,7 +79,7 @@ def deepen_nulls(problem: Problem, start: Ints, rounds: int, rng: np.random.Gene
     from scipy.spatial import KDTree
 
     states, n_states = problem.states, len(problem.states)
-    size = min(int(np.log2(_CHOICES_A_HALF) / np.log2(n_states)), problem.n_groups // 2)
+    size = min(int(np.log2(_CHOICES_PER_HALF) / np.log2(n_states)), problem.n_groups // 2)
     # The lookup slows with each dimension, so it sees the loudest few; scoring sees them all.
     loudness = np.abs(problem.gains[problem.suppressed]).sum(axis=1)
     matched = problem.suppressed[np.argsort(-loudness)[:4]]

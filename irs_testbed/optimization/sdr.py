@@ -1,4 +1,7 @@
-"""Semidefinite relaxation, as the paper solves its problem (P2)."""
+"""Semidefinite relaxation, as the paper solves its problem (P2).
+
+maximise t  subject to  tr(hₖ*hₖ V) ≥ t for each receiver k,  diag(V) = 1,  V ⪰ 0
+"""
 
 import warnings
 
@@ -38,7 +41,7 @@ def unit_circle_channel(problem: Problem) -> tuple[Complexes, complex]:
 
 
 def _relax(channel: Complexes, kind: str) -> Complexes:
-    """The matrix V that stands in for vv*."""
+    """The matrix V that replaces vv*."""
     import cvxpy as cp
 
     forms = channel.conj()[:, :, None] * channel[:, None, :]

@@ -11,7 +11,7 @@ from irs_testbed.optimization.local import deepen_nulls, neighbouring_states, ta
 from irs_testbed.optimization.problem import Problem
 from irs_testbed.optimization.steering import steer
 
-_TRIALS_A_STEP = 200_000  # past this, fewer starts go on to the tabu search
+_TRIALS_PER_STEP = 200_000  # past this, fewer starts go on to the tabu search
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def search(problem: Problem, effort: Effort, rng: np.random.Generator, start: In
     steered = steer(problem, effort.starts, effort.steering_steps, rng)
     # Equal scores are, in practice, the same pattern found twice.
     _, ranking = np.unique(-problem.score_db(problem.field(steered)), return_index=True)
-    affordable = _TRIALS_A_STEP // (problem.gains.size * len(neighbouring_states(problem)))
+    affordable = _TRIALS_PER_STEP // (problem.gains.size * len(neighbouring_states(problem)))
     finalists = steered[ranking[: np.clip(affordable, 1, effort.finalists)]]
     if start is not None:
         finalists = np.vstack([start, finalists])

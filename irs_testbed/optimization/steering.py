@@ -14,13 +14,13 @@ _TINY = 1e-150
 
 
 def steer(problem: Problem, starts: int, steps: int, rng: np.random.Generator) -> Ints:
-    """(starts, G): the best pattern met on the way from each random set of weights."""
+    """(starts, G): the best pattern found on the way from each random set of weights."""
     hull, suppressed = Hull(problem.states), problem.suppressed
     reach = np.abs(problem.gains).sum(axis=1)[:, None] * np.abs(problem.states).max() + _TINY
     unit_gains = (problem.gains / reach).conj()
     weights = _complex_normal(rng, problem.n_receivers, starts)
     weights[suppressed] = 0
-    # With nobody to serve, a random beam stands in, so that each start nulls in its own way.
+    # With nobody to serve, a random beam is served, so that each start nulls in its own way.
     bias: Complexes | float = 0.0
     if problem.objective.kind == "null":
         bias = _complex_normal(rng, starts, problem.n_groups) / problem.n_groups

@@ -93,7 +93,7 @@ def _rayleigh(
 def _rayleigh_hops(
     surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator
 ) -> Complexes:
-    """Two independent Rayleigh hops an element, and no direct path."""
+    """Two independent Rayleigh hops per element, and no direct path."""
     channel = _rayleigh(surface, receivers, wavelength_m, rng)
     return channel * np.append(0, complex_normal(rng, surface.n_elements))
 

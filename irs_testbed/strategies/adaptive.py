@@ -14,10 +14,10 @@ from irs_testbed.strategies.random_patterns import FitAndOptimize
 
 _OPENING = 8  # random patterns, which show the scale of the powers
 _LONGEST_OPENING = 20
-_STEPS_AN_UPDATE = 2
+_STEPS_PER_UPDATE = 2
 _BATCH_SHARE = 24  # the model is updated once the readings have grown by one part in so many
 _LEARNING_SHARE = 0.6
-_SAY_OF_THE_FIT = 0.25
+_WEIGHT_OF_THE_FIT = 0.25
 _RECENT_SHARE = 4  # the reported error is that of the last quarter of the readings
 _STREAM = 8002
 
@@ -31,12 +31,12 @@ class Adaptive(FitAndOptimize):
         self._prober = Prober(task.surface, task.objective, self._thinking_rng)
         self._suppresses = task.objective.kind in ("null", "contrast")
         # A nulling campaign learns first, and spends the rest of its budget on trying nulls.
-        self._lessons = self.planned
+        self._learning_budget = self.planned
         if self._suppresses:
-            self._lessons = max(round(_LEARNING_SHARE * self.planned), _OPENING + 2)
+            self._learning_budget = max(round(_LEARNING_SHARE * self.planned), _OPENING + 2)
         self._patterns: list[Ints] = []
         self._power_dbm: list[Floats] = []
-        self._foreseen_dbm: list[Floats] = []
+        self._predicted_dbm: list[Floats] = []
         self._best_measured = (-np.inf, np.zeros(task.surface.n_elements, int))
         self._belief: Belief | None = None
         self._converged = False
@@ -49,7 +49,7 @@ class Adaptive(FitAndOptimize):
         self._asked += 1
         task = self.task
         with one_thread():
-            if self._asked > self._lessons:
+            if self._asked > self._learning_budget:
                 return self._prober.try_null(self._best_measured[1])
             if task.tolerance_db is not None and not self._suppresses:
                 self._converged = self._prober.remaining_gain_db() < task.tolerance_db
@@ -63,9 +63,9 @@ class Adaptive(FitAndOptimize):
             self._best_measured = (score_db, self._patterns[-1])
         with one_thread():
             if self._belief is None:
-                self._foreseen_dbm.append(np.full(len(power_dbm), np.nan))
+                self._predicted_dbm.append(np.full(len(power_dbm), np.nan))
             else:
-                self._foreseen_dbm.append(self._belief.predict(pattern[None])[0])
+                self._predicted_dbm.append(self._belief.predict(pattern[None])[0])
             self._update_if_due()
 
     def forecast(self) -> Forecast | None:
@@ -76,9 +76,9 @@ class Adaptive(FitAndOptimize):
         with one_thread():
             fit = self._fit(patterns, power_dbm)
             if self._suppresses and self._belief is not None:
-                # Real nulls are mispredicted, so only a measured one will do. The fit has a say,
-                # so that a wild or lucky reading cannot win alone.
-                power_mw = to_mw(power_dbm) + _SAY_OF_THE_FIT * to_mw(fit.predict(patterns))
+                # Real nulls are mispredicted, so only a measured one will do. The fit counts too,
+                # so that an outlier cannot win alone.
+                power_mw = to_mw(power_dbm) + _WEIGHT_OF_THE_FIT * to_mw(fit.predict(patterns))
                 pattern = patterns[task.objective.score_mw(power_mw).argmax()]
             else:
                 pattern = optimize(
@@ -106,17 +106,17 @@ class Adaptive(FitAndOptimize):
             self._belief = Belief(surface, *news, self._thinking_rng, search=False)
         else:
             self._belief.add(*news)
-        self._belief.refine(_STEPS_AN_UPDATE)
+        self._belief.refine(_STEPS_PER_UPDATE)
         self._prober.adopt(self._belief)
 
     def _fit(self, patterns: Ints, power_dbm: Floats) -> Fit:
         """Finish the running belief if it can serve, and otherwise fit afresh."""
         task, belief = self.task, self._belief
-        end = min(self._lessons, len(self._patterns))
+        end = min(self._learning_budget, len(self._patterns))
         if (
             belief is None
             or task.estimator != "auto"
-            or np.isnan(self._foreseen_dbm[end - 1]).any()
+            or np.isnan(self._predicted_dbm[end - 1]).any()
             or not np.array_equal(patterns, self._patterns)
             or not is_affordable(len(patterns), task.surface.n_groups)
         ):
@@ -130,7 +130,7 @@ class Adaptive(FitAndOptimize):
         recent = slice(end - end // _RECENT_SHARE, end)
         holdout_dbm = np.full(power_dbm.shape, np.nan)
         if np.array_equal(power_dbm, self._power_dbm):
-            holdout_dbm[recent] = self._foreseen_dbm[recent]
+            holdout_dbm[recent] = self._predicted_dbm[recent]
         else:
             # The running predictions lagged the drift, so predict again from corrected readings.
             earlier = patterns[: recent.start], power_dbm[: recent.start]

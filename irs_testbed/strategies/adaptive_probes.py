@@ -13,13 +13,13 @@ from irs_testbed.strategies.base import Forecast
 from irs_testbed.surface import Surface
 
 _DRAWS = 32
-_BOLDNESS = 0.7  # a probe's departure from the mean channel, as a share of the mean's size
-_LEAST_BOLDNESS = 0.2  # in standard deviations, for when the mean is still near zero
+_EXPLORATION_STEP = 0.7  # a probe's departure from the mean channel, as a share of the mean's size
+_LEAST_STEP = 0.2  # in standard deviations, for when the mean is still near zero
 _GAIN_WINDOW = 16
 _GAIN_QUANTILE = 0.85
 _NULL_DRAWS = 4
 _NUDGES = 6
-_CAUTION = 1.5  # a prior learnt from the same readings makes the belief too sure of itself
+_ERROR_INFLATION = 1.5  # a prior learnt from the same readings makes the belief too sure of itself
 
 
 class Prober:
@@ -29,8 +29,10 @@ class Prober:
         self.forecast: Forecast | None = None
         self._surface, self._objective, self._rng = surface, objective, rng
         # A deep fade teaches little, so suppressed receivers are learnt by serving them too.
-        self._lesson = Objective() if objective.kind in ("null", "contrast") else objective
-        self._favourite = np.zeros(surface.n_groups, int)
+        self._training_objective = (
+            Objective() if objective.kind in ("null", "contrast") else objective
+        )
+        self._incumbent = np.zeros(surface.n_groups, int)
         self._errors: list[Complexes] = []
         self._tried: set[int] = set()
         self._gains_db: deque[float] = deque(maxlen=_GAIN_WINDOW)
@@ -39,23 +41,25 @@ class Prober:
         self._belief, self._mean = belief, belief.channel
         errors = belief.errors(_DRAWS, self._rng)
         self._errors = list(errors)
-        self._favourite = self._best(self._mean, self._objective, self._favourite)
-        scores_db = self._score_db(self._mean + _CAUTION * errors, self._favourite)
+        self._incumbent = self._best(self._mean, self._objective, self._incumbent)
+        scores_db = self._score_db(self._mean + _ERROR_INFLATION * errors, self._incumbent)
         self.forecast = Forecast(*np.quantile(scores_db, [0.5, 0.05, 0.95]).tolist())
 
     def explore(self) -> Ints:
         """The best pattern for a channel that strays from the mean where the belief is unsure.
 
-        This is Thompson sampling with the step held to a share of the mean. Early on that is less
-        than a true draw, and keeps a strong field as the reference that makes amplitudes nearly
-        linear. Later it is more, and keeps the patterns from becoming all alike.
+        This is Thompson sampling (Thompson, 1933) with a fixed relative step: for a posterior error
+        e, the channel is mean + share ‖mean‖ e / ‖e‖. Early on that is less than a true draw, and
+        keeps a strong field as the reference that makes amplitudes nearly linear. Later it is more,
+        and keeps the patterns from becoming all alike.
         """
         error = self._error()
         size, error_size = (np.linalg.norm(part[:, 1:], axis=1) for part in (self._mean, error))
-        share = _BOLDNESS / len(size) ** 0.2  # receivers that share a pattern have weaker fields
-        boldness = np.maximum(share * size / error_size, _LEAST_BOLDNESS)
-        channel = self._mean + boldness[:, None] * error
-        return self._untried(self._best(channel, self._lesson))
+        # Receivers that share a pattern have weaker fields.
+        share = _EXPLORATION_STEP / len(size) ** 0.2
+        step = np.maximum(share * size / error_size, _LEAST_STEP)
+        channel = self._mean + step[:, None] * error
+        return self._untried(self._best(channel, self._training_objective))
 
     def try_null(self, best_measured: Ints) -> Ints:
         """A pattern that nulls several plausible channels at once, which only a sure null does."""
@@ -71,9 +75,9 @@ class Prober:
 
     def remaining_gain_db(self) -> float:
         """What knowing the channel would add, at most, for most of the latest plausible ones."""
-        channel = self._mean + _CAUTION * self._error()
-        best = self._best(channel, self._objective, self._favourite)
-        gain_db = self._score_db(channel, best) - self._score_db(channel, self._favourite)
+        channel = self._mean + _ERROR_INFLATION * self._error()
+        best = self._best(channel, self._objective, self._incumbent)
+        gain_db = self._score_db(channel, best) - self._score_db(channel, self._incumbent)
         self._gains_db.append(float(gain_db))
         if len(self._gains_db) < _GAIN_WINDOW:
             return np.inf

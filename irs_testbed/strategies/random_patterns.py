@@ -69,11 +69,6 @@ class FitAndOptimize(RandomPatterns):
     def conclude(self, patterns: Ints, power_dbm: Floats) -> Conclusion:
         task = self.task
         fit = estimation.estimate(task.surface, patterns, power_dbm, task.estimator, seed=task.seed)
-        return self.conclude_from(fit, patterns, power_dbm)
-
-    def conclude_from(self, fit: "estimation.Fit", patterns: Ints, power_dbm: Floats) -> Conclusion:
-        """The second half of `conclude`, for schemes that share one fit."""
-        task = self.task
         # The paper starts successive refinement from RMS's pick, and its other optimisers afresh.
         best_sample = patterns[task.objective.score_db(power_dbm).argmax()]
         start = best_sample if task.optimizer == "refine" else None

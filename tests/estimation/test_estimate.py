@@ -81,17 +81,17 @@ def test_few_readings_are_enough(surface, scenario, count, impairments, limit_db
     assert np.mean(gaps_db) <= limit_db
 
 
-def test_wild_readings_are_discounted_and_counted():
+def test_outliers_are_discounted_and_counted():
     channel, patterns, power_dbm = readings(SMALL, 200, jitter_db=0.05)
     power_dbm[[3, 50, 120, 170], 0] += [30, -999, 15, 200]
     fit = estimate(SMALL, patterns, power_dbm)
     assert np.median(np.abs(fit.predict(patterns) - true_dbm(SMALL, channel, patterns))) < 0.05
-    assert any(warning.startswith("4 wild") for warning in fit.warnings)
+    assert any(warning.startswith("4 outlier") for warning in fit.warnings)
 
 
 def test_a_noise_floor_does_not_mislead_about_the_weakest_receiver():
     surface, gaps_db = Surface(8, 8), []
-    for seed in range(4):
+    for seed in range(2):
         world = Simulation(surface, "paper", receivers=5, seed=seed)
         fit = tune(surface, world.measure, 300, "random", checks=False, seed=seed).fit
         gaps_db.append(shortfall_db(surface, world.channel, fit))

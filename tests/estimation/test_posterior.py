@@ -5,10 +5,10 @@ import pytest
 
 from irs_testbed.estimation.beams import Beams
 from irs_testbed.estimation.design import Design, complex_normal
-from irs_testbed.estimation.likelihood import Line
+from irs_testbed.estimation.likelihood import Linearization
 from irs_testbed.estimation.posterior import solve
 from irs_testbed.estimation.prior import Prior
-from irs_testbed.estimation.stand_ins import Fields, StandIns
+from irs_testbed.estimation.sites import Fields, Sites
 from irs_testbed.surface import Panel, Surface
 
 SURFACES = {
@@ -68,13 +68,13 @@ def test_both_forms_equal_the_textbook_posterior(name, readings):
     surface, rng = SURFACES[name], np.random.default_rng(1)
     prior = uneven_prior(surface, rng)
     rows = Design(surface).rows(surface.random_patterns(readings, rng))
-    stand_ins = StandIns(complex_normal(rng, 2, readings), rng.standard_normal((2, readings)))
+    sites = Sites(complex_normal(rng, 2, readings), rng.standard_normal((2, readings)))
     anchor = complex_normal(rng, rows.shape[1])
-    lines = np.vstack([*(stand_ins.slopes.conj()[..., None] * rows), -1j * anchor])
-    targets = np.append(stand_ins.targets, 0)
+    lines = np.vstack([*(sites.slopes.conj()[..., None] * rows), -1j * anchor])
+    targets = np.append(sites.targets, 0)
     mean, covariance, pseudo = dense_posterior(prior, lines, targets)
 
-    posterior = solve(prior, rows, stand_ins, anchor)
+    posterior = solve(prior, rows, sites, anchor)
     assert np.allclose(posterior.mean, mean)
     for fields in (posterior.fields(), posterior.fields(rows)):
         assert np.allclose(fields.variance, np.diag(rows @ covariance @ rows.conj().T))
@@ -95,7 +95,7 @@ def test_both_forms_equal_the_textbook_posterior(name, readings):
 
     others = np.delete(np.arange(len(lines)), [0, readings])
     without_first = dense_posterior(prior, lines[others], targets[others])[0]
-    assert np.isclose(stand_ins.taken_from(posterior.fields()).mean[0], rows[0] @ without_first)
+    assert np.isclose(sites.cavity(posterior.fields()).mean[0], rows[0] @ without_first)
 
 
 @pytest.mark.parametrize(
@@ -106,6 +106,6 @@ def test_the_line_matches_sampled_amplitudes(mean, along, across):
     noise = rng.standard_normal((2, 100_000))
     amplitudes = np.abs(mean + along * noise[0] + 1j * across * noise[1])
     moments = mean * turn, along**2 + across**2, (along**2 - across**2) * turn**2
-    line = Line.through(Fields(*np.atleast_1d(*moments)), floor=0.0)
+    line = Linearization.under(Fields(*np.atleast_1d(*moments)), floor=0.0)
     assert line.amplitude == pytest.approx(amplitudes.mean(), rel=0.02)
     assert line.explained + line.unexplained == pytest.approx(amplitudes.var(), rel=0.15)

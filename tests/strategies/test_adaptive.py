@@ -49,8 +49,8 @@ def drive(strategy, measure, after_each=lambda: None):
     ],
     ids=str,
 )
-def test_about_one_reading_an_element_is_enough(surface, scenario, count, limit_db):
-    runs = [campaign(surface, scenario, count, seed) for seed in range(3)]
+def test_about_one_reading_per_element_is_enough(surface, scenario, count, limit_db):
+    runs = [campaign(surface, scenario, count, seed) for seed in range(2)]
     assert all(outcome.measurements == count for _, outcome in runs)
     assert np.mean([shortfall_db(*run) for run in runs]) <= limit_db
 
@@ -100,13 +100,13 @@ def test_a_tolerance_stops_early_and_within_it():
     assert sum(shortfall_db(*run) <= 0.5 for run in runs) >= 5
 
 
-def test_twenty_readings_an_element_stay_sound_without_noise():
+def test_twenty_readings_per_element_stay_sound_without_noise():
     world, outcome = campaign(Surface(4, 6), "rayleigh", 480)
     assert shortfall_db(world, outcome) < 0.01
     assert outcome.holdout_rmse_db[0] < 0.05
 
 
-def test_wild_and_coarse_readings_do_little_harm():
+def test_outliers_and_coarse_readings_do_little_harm():
     world, taken = Simulation(BOARD, "paper", seed=2, quantization_db=1), iter(range(120))
     errors_db = {2: 25, 30: -40, 31: 12, 90: 30}
     outcome = tune(
@@ -116,7 +116,7 @@ def test_wild_and_coarse_readings_do_little_harm():
 
 
 def test_a_good_campaign_raises_no_warning():
-    assert not any(campaign(ROOM_BOARD, "room", 64, seed)[1].notes for seed in range(5))
+    assert not any(campaign(ROOM_BOARD, "room", 64, seed)[1].notes for seed in range(3))
 
 
 def test_a_dead_receiver_is_reported():

@@ -1,4 +1,4 @@
-"""One figure a suite, with a panel for each case."""
+"""One figure per suite, with a panel for each case."""
 
 from pathlib import Path
 
@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from irs_testbed.bench.results import Results, Series
-from irs_testbed.bench.schemes import SCHEMES
-from irs_testbed.bench.statistics import margin
-from irs_testbed.bench.suites import Suite
-from irs_testbed.bench.tables import curves_by_case
+from irs_testbed.benchmark.results import Results, Series
+from irs_testbed.benchmark.schemes import SCHEMES
+from irs_testbed.benchmark.statistics import margin
+from irs_testbed.benchmark.suites import Suite
+from irs_testbed.benchmark.tables import curves_by_case
 from irs_testbed.sim.scenarios import SCENARIOS
 
 # Okabe and Ito's colours, with a marker each so that print and colour blindness lose nothing.

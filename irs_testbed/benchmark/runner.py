@@ -18,9 +18,9 @@ from concurrent.futures import (
 from contextlib import contextmanager
 from itertools import islice
 
-from irs_testbed.bench.cases import Case
-from irs_testbed.bench.results import Results, Series, code_digest
-from irs_testbed.bench.schemes import Job, Outcome, run_job
+from irs_testbed.benchmark.cases import Case
+from irs_testbed.benchmark.results import Results, Series, code_digest
+from irs_testbed.benchmark.schemes import Job, Outcome, run_job
 from irs_testbed.errors import InputError, IrsError, excerpt
 
 _JOBS_IN_FLIGHT = 512
@@ -42,7 +42,7 @@ def missing_jobs(all_series: Iterable[Series], results: Results) -> list[Job]:
 
 
 def run_jobs(jobs: list[Job], executor: Executor, results: Results) -> Iterator[str | None]:
-    """Store each job's outcomes as they come. Yields once a job: None, or why it failed."""
+    """Store each job's outcomes as they come. Yields once per job: None, or why it failed."""
     waiting = iter(jobs)
     running: dict[Future, Job] = {}
     try:

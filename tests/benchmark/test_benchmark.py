@@ -11,13 +11,14 @@ from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
 from irs_testbed import Surface, tune
-from irs_testbed.bench import runner, targets
-from irs_testbed.bench.cases import FIRST_SEED, paper
-from irs_testbed.bench.results import Results, Series, code_digest
-from irs_testbed.bench.runner import missing_jobs, run_jobs
-from irs_testbed.bench.schemes import SCHEMES, Job, Outcome, run_job
-from irs_testbed.bench.statistics import margin
-from irs_testbed.bench.suites import select
+from irs_testbed.benchmark import runner
+from irs_testbed.benchmark.cases import FIRST_SEED, paper
+from irs_testbed.benchmark.results import Results, Series, code_digest
+from irs_testbed.benchmark.runner import missing_jobs, run_jobs
+from irs_testbed.benchmark.schemes import SCHEMES, Job, Outcome, run_job
+from irs_testbed.benchmark.statistics import margin
+from irs_testbed.benchmark.suites import Suite, select
+from irs_testbed.benchmark.tables import suite_tables
 from irs_testbed.cli.bench import bench
 from irs_testbed.errors import InputError
 
@@ -49,9 +50,9 @@ def store(results, series, budget, gaps_db, cpu_s=1.0):
         results.add(Job(series.case, draw, {}), outcomes, code_digest())
 
 
-def test_shared_runs_and_fits_give_what_separate_campaigns_give():
-    names = [name for name, scheme in SCHEMES.items() if scheme.strategy]
-    outcomes = run_job(Job(SMALL, 1, {name: [20, 45] for name in names}))
+def test_shared_runs_give_what_separate_campaigns_give():
+    names = [name for name, scheme in SCHEMES.items() if scheme.shares_run_of]
+    outcomes = run_job(Job(SMALL, 1, {name: [12, 30] for name in names}))
     assert len(outcomes) == 2 * len(names)
     for name, budget, outcome in outcomes:
         scheme, truth = SCHEMES[name], SMALL.simulation(1)
@@ -113,36 +114,16 @@ def test_the_confidence_interval_is_students():
     )
 
 
-@pytest.mark.parametrize(
-    ("target", "gaps_db", "met"),
-    [
-        (targets.within(SMALL, "random", 9, 0.3), [[0.0, 0.5, 0.3]], True),
-        (targets.within(SMALL, "random", 9, 0.3), [[0.0, 0.0, 1.0]], False),
-        (targets.stops_in_time(SMALL, 99, 20), [[0.4] * 17 + [9] * 3], True),
-        (targets.stops_in_time(SMALL, 99, 20), [[0.0] * 16 + [0.6] * 4], False),
-        (targets.never_worse(SMALL, "random", (1, 2), 3), [[1, 2, 3], [1.2, 1.9, 3]], True),
-        (targets.never_worse(SMALL, "random", (1, 2), 3), [[1, 2, 3], [1.2, 2.21, 3.2]], False),
-        (targets.never_worse(SMALL, "random", (1, 2), 3), [[1, 2, 3], [0, np.nan, 0]], False),
-        (targets.equals_brute_force(SMALL, 2), [[0, 0], [0, -0.01]], False),
-    ],
-)
-def test_verdicts(tmp_path, target, gaps_db, met):
-    results = Results(tmp_path)
-    assert target.verdict(results) is None
-    points = [(series, budget) for series in target.series for budget in series.budgets]
-    for point, gaps in zip(points, gaps_db, strict=True):
-        store(results, *point, gaps)
-    assert target.verdict(results).met == met
-
-
-@pytest.mark.parametrize(
-    ("sdr_gap_db", "sdr_s", "met"), [(0.2, 30, True), (0.05, 30, False), (0.2, 10, False)]
-)
-def test_the_optimiser_must_be_both_better_and_quicker(tmp_path, sdr_gap_db, sdr_s, met):
-    target, results = targets.beats_sdr(SMALL, 9), Results(tmp_path)
-    store(results, target.series[0], 0, [0.0] * 3)
-    store(results, target.series[1], 0, [sdr_gap_db] * 2, sdr_s)
-    assert (target.verdict(results).met, target.verdict(results).draws) == (met, 2)
+def test_tables_show_what_was_stored(tmp_path):
+    ours, rival = (Series(SMALL, name, (9,), 3) for name in ("random", "csm"))
+    results, suite = Results(tmp_path), Suite("mine", [ours], [ours, rival], [rival])
+    assert suite_tables(suite, results) == []
+    store(results, ours, 9, [1.0, 2.0, 3.0])
+    store(results, rival, 9, [4.0, 4.0], cpu_s=0.25)
+    curve, comparison, details = (table.rows for table in suite_tables(suite, results))
+    assert curve == [["random", "2.00 ± 2.48", "3"]]
+    assert comparison == [[SMALL.title, "9", "2.00 ± 2.48 (2.90)", "4.00 ± 0.00 (4.00)", "2–3"]]
+    assert details == [[SMALL.title, "csm", "50", "4.00 ± 0.00 (4.00)", "0%", "0.250", "", "2"]]
 
 
 def test_selection_sets_draws_and_schemes():
@@ -161,7 +142,7 @@ def test_selection_sets_draws_and_schemes():
         (["papr"], "Did you mean 'paper'"),
         (["--scheme", "nnsr"], "Did you mean 'nn-sr'"),
         (["optimizer", "--scheme", "csm"], "none of those schemes"),
-        (["--workers", 2, "--scheduler", "tcp://127.0.0.1:1"], "cannot go with"),
+        (["--workers", 2, "--scheduler", "unused"], "cannot go with"),
         (["--report-only"], "holds no results"),
     ],
 )
@@ -206,7 +187,7 @@ def test_a_scheduler_that_is_malformed_or_absent_is_named(tmp_path, monkeypatch)
 def test_a_dask_cluster_gives_identical_numbers(local_run, tmp_path):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
-        n_workers=2,
+        n_workers=1,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,

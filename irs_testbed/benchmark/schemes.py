@@ -2,9 +2,8 @@
 
 import tracemalloc
 from collections.abc import Callable
-from copy import deepcopy
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from importlib import import_module
 from time import process_time
 from typing import NamedTuple, TypeVar
@@ -13,17 +12,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from irs_testbed.arrays import Floats, Ints
-from irs_testbed.bench.cases import FIRST_SEED, Case
-from irs_testbed.campaign.events import Reading
+from irs_testbed.benchmark.cases import FIRST_SEED, Case
 from irs_testbed.campaign.plan import Outcome as Tuned
-from irs_testbed.campaign.plan import Plan
 from irs_testbed.campaign.tuning import tune
-from irs_testbed.estimation import Fit, estimate
 from irs_testbed.objective import Objective
 from irs_testbed.optimization import optimize
 from irs_testbed.strategies import make_strategy
 from irs_testbed.strategies.base import Task
-from irs_testbed.strategies.random_patterns import FitAndOptimize
 
 T = TypeVar("T")
 
@@ -44,7 +39,7 @@ class Scheme:
 
 
 SCHEMES = {
-    "adaptive": Scheme("Adaptive (ours)", "adaptive", "adaptive"),
+    "adaptive": Scheme("Adaptive (ours)", "adaptive"),
     "adaptive-stop": Scheme("Adaptive, stopping at 0.5 dB", "adaptive", tolerance_db=0.5),
     "random": Scheme("Random patterns, our fit", "random", "rms"),
     "random-memory": Scheme("Random patterns, memory traced", "random", "rms", traces_memory=True),
@@ -95,7 +90,7 @@ def _timed(work: Callable[[], T]) -> tuple[T, float]:
 
 
 class _Draw:
-    """One channel, with the runs and fits that its schemes share."""
+    """One channel, with the runs that its schemes share."""
 
     def __init__(self, job: Job) -> None:
         self._job, self._seed = job, FIRST_SEED + job.draw
@@ -103,7 +98,6 @@ class _Draw:
         self._surface = self._truth.surface
         self._perfect_db = float(self._true_db(self._truth.perfect()))
         self._runs: dict[str, Tuned] = {}
-        self._networks: dict[int, tuple[Fit, float]] = {}
 
     def outcome(self, scheme: Scheme, budget: int) -> Outcome:
         peak_mb = 0.0
@@ -113,8 +107,6 @@ class _Draw:
         elif scheme.shares_run_of is None:
             tuned, cpu_s = self._tune(scheme, budget)
             pattern, readings = tuned.pattern, tuned.measurements
-        elif scheme.shares_run_of == "adaptive":
-            (pattern, cpu_s), readings = self._adaptive_picks[budget], budget
         else:
             run = self._run(scheme.shares_run_of)
             patterns, power_dbm = run.patterns[:budget], run.power_dbm[:budget]
@@ -155,26 +147,6 @@ class _Draw:
         tuned, cpu_s = _timed(partial(campaign, surface, measure, budget, scheme.strategy))
         return tuned, cpu_s - simulating_s
 
-    @cached_property
-    def _adaptive_picks(self) -> dict[int, tuple[Ints, float]]:
-        """One campaign for every budget: at each, a copy of the strategy concludes."""
-        budgets = self._job.budgets["adaptive"]
-        simulation = self._job.case.simulation(self._job.draw)
-        # One reading to spare, so that the strategy itself never concludes.
-        task = Task(self._surface, max(budgets) + 1, seed=self._seed)
-        plan, thinking_s = _timed(lambda: Plan(make_strategy("adaptive", task), checks=False))
-        picks = {}
-        for count in range(1, max(budgets) + 1):
-            step = plan.due[0]
-            reading = Reading(step.kind, step.pattern, simulation.measure(step.pattern))
-            thinking_s += _timed(partial(plan.accept, reading))[1]
-            if count in budgets:
-                patterns = np.array([taken.pattern for taken in plan.training])
-                power_dbm = np.array([taken.power_dbm for taken in plan.training])
-                pick, cpu_s = _timed(partial(deepcopy(plan.strategy).conclude, patterns, power_dbm))
-                picks[count] = pick.pattern, thinking_s + cpu_s
-        return picks
-
     def _run(self, leader: str) -> Tuned:
         if leader not in self._runs:
             longest = max(
@@ -191,12 +163,4 @@ class _Draw:
         assert scheme.strategy is not None
         task = Task(self._job.case.surface(scheme.groups), budget, seed=self._seed)
         strategy = make_strategy(scheme.strategy, task)
-        if not (isinstance(strategy, FitAndOptimize) and strategy.task.estimator == "nn"):
-            return _timed(lambda: strategy.conclude(patterns, power_dbm).pattern)
-        if budget not in self._networks:
-            self._networks[budget] = _timed(
-                partial(estimate, self._surface, patterns, power_dbm, "nn", seed=self._seed)
-            )
-        fit, fitting_s = self._networks[budget]
-        conclusion, cpu_s = _timed(partial(strategy.conclude_from, fit, patterns, power_dbm))
-        return conclusion.pattern, fitting_s + cpu_s
+        return _timed(lambda: strategy.conclude(patterns, power_dbm).pattern)

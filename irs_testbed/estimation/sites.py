@@ -1,4 +1,11 @@
-"""Linear readings that stand in for the real ones, which are magnitudes."""
+"""The Gaussian sites that replace the readings in expectation propagation (Minka, 2001).
+
+Reading m depends on the channel only through its field z. Its site is
+
+    t(z) = exp(-½ Σᵢ (targetᵢ - Re(conj(slopeᵢ) z))²),    i = 1, 2,
+
+which is any Gaussian factor over the complex plane, written as two linear observations.
+"""
 
 from dataclasses import dataclass
 
@@ -20,18 +27,18 @@ class Fields:
 
 
 @dataclass(frozen=True)
-class StandIns:
-    """Two lines a reading, each saying that `Re(conj(slope) * z)` is `target`, give or take 1.
+class Sites:
+    """One site per reading, as two lines at right angles.
 
-    One line is enough once the field's phase is known. Until then the second one, at right angles,
-    keeps what was learnt while the first pointed elsewhere.
+    One line is enough once the field's phase is known. Until then the second one keeps what was
+    learnt while the first pointed elsewhere.
     """
 
     slopes: Complexes  # (2, M)
     targets: Floats
 
     @classmethod
-    def single(cls, slopes: Complexes, targets: Floats) -> "StandIns":
+    def single(cls, slopes: Complexes, targets: Floats) -> "Sites":
         return cls(np.array([slopes, 0 * slopes]), np.array([targets, 0 * targets]))
 
     def lines(self) -> tuple[Ints, Complexes, Floats]:
@@ -39,33 +46,31 @@ class StandIns:
         used = self.slopes != 0
         return np.nonzero(used)[1], self.slopes[used], self.targets[used]
 
-    def extended(self, more: "StandIns") -> "StandIns":
-        return StandIns(
-            np.hstack([self.slopes, more.slopes]), np.hstack([self.targets, more.targets])
-        )
+    def extended(self, more: "Sites") -> "Sites":
+        return Sites(np.hstack([self.slopes, more.slopes]), np.hstack([self.targets, more.targets]))
 
-    def towards(self, goal: "StandIns", step: float, fields: Fields) -> "StandIns":
-        """Average the two log-likelihoods, and describe the result by two lines again."""
+    def damped(self, goal: "Sites", step: float, fields: Fields) -> "Sites":
+        """Damping: log t ← (1 - step) log t + step log goal, diagonalised into two lines again."""
         weights = np.sqrt([[1 - step], [1 - step], [step], [step]])
         slopes = weights * np.vstack([self.slopes, goal.slopes])
         targets = weights * np.vstack([self.targets, goal.targets])
-        total, lopsided = squared(slopes).sum(axis=0), (slopes**2).sum(axis=0)
-        directions = np.exp(0.5j * np.angle(lopsided)) * np.array([[1], [1j]])
-        precisions = (total + np.abs(lopsided) * np.array([[1], [-1]])) / 2
+        total, anisotropy = squared(slopes).sum(axis=0), (slopes**2).sum(axis=0)
+        directions = np.exp(0.5j * np.angle(anisotropy)) * np.array([[1], [1j]])
+        precisions = (total + np.abs(anisotropy) * np.array([[1], [-1]])) / 2
         used = precisions > 1e-12 * total
         used[1] &= precisions[1] * fields.variance > _NEGLIGIBLE
         sizes = np.sqrt(np.where(used, precisions, 1))
         pulls = (directions.conj() * (slopes * targets).sum(axis=0)).real
-        return StandIns(used * sizes * directions, used * pulls / sizes)
+        return Sites(used * sizes * directions, used * pulls / sizes)
 
-    def taken_from(self, fields: Fields) -> Fields:
-        """What would be believed of each field without its own reading."""
+    def cavity(self, fields: Fields) -> Fields:
+        """The posterior `fields`, each divided by its own site: one rank-one downdate per line."""
         for slopes, targets in zip(self.slopes, self.targets, strict=True):
             reach = (fields.variance * slopes + fields.pseudo_variance * slopes.conj()) / 2
             others = np.maximum(1 - (slopes.conj() * reach).real, 1e-9)
-            miss = targets - (slopes.conj() * fields.mean).real
+            residual = targets - (slopes.conj() * fields.mean).real
             fields = Fields(
-                fields.mean - reach * miss / others,
+                fields.mean - reach * residual / others,
                 fields.variance + squared(reach) / others,
                 fields.pseudo_variance + reach**2 / others,
             )

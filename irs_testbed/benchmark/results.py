@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from irs_testbed.arrays import Floats
-from irs_testbed.bench.cases import FIRST_SEED, Case
-from irs_testbed.bench.schemes import SCHEMES, Job, Outcome
+from irs_testbed.benchmark.cases import FIRST_SEED, Case
+from irs_testbed.benchmark.schemes import SCHEMES, Job, Outcome
 from irs_testbed.errors import StoreError
 
 _NUMERICS = ("estimation", "optimization", "sim", "strategies")

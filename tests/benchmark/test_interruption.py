@@ -3,19 +3,28 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from threadpoolctl import threadpool_limits
+
+from irs_testbed.benchmark.results import Results
+from irs_testbed.benchmark.runner import missing_jobs, run_jobs
+from irs_testbed.benchmark.suites import select
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
-BENCH = [sys.executable, "-m", "irs_testbed", "bench", "room", "--scheme", "csm", "--workers", "1"]
-DRAWS = 6
+ARGUMENTS = ["room", "--scheme", "greedy-columns"]
+BENCH = [sys.executable, "-m", "irs_testbed", "bench", *ARGUMENTS, "--workers", "1"]
+DRAWS = 4
 
 
 def finish(folder):
-    command = [*BENCH, "--draws", str(DRAWS), "--out", folder]
-    subprocess.run(command, check=True, capture_output=True, timeout=300)
-    return (folder / "summary.csv").read_text()
+    """Run the missing draws in this process, and return every result."""
+    (series,), results = select(["room"], ARGUMENTS[-1:], DRAWS, False)[0].series, Results(folder)
+    with threadpool_limits(None), ThreadPoolExecutor(1) as executor:
+        assert not any(list(run_jobs(missing_jobs([series], results), executor, results)))
+    return [results.values(series, budget).tolist() for budget in series.budgets]
 
 
 def stored_draws(folder):
