@@ -137,6 +137,8 @@ class ScriptedWiring:
         return self.power_dbm
 
     def fault(self, kinds):
+        if "late-opening" in kinds and self.faults[:1] != ["late-opening"]:
+            return None
         return self.faults.pop(0) if self.faults else None
 
 

@@ -18,6 +18,8 @@ FAULTS = (
     "overload",
     "not-a-number",
     "error-queue",
+    "frozen-trace",
+    "late-opening",
 )
 
 
@@ -40,7 +42,7 @@ class Wiring(Protocol):
         """The power at a receiver now, without noise, for emulators that stream samples."""
 
     def fault(self, kinds: Sequence[str]) -> str | None:
-        """Call once a pattern or reading: which of these FAULTS to act out now, if any."""
+        """Call once per opening, pattern or reading: which of these FAULTS to act out, if any."""
 
 
 class Emulator(Protocol):

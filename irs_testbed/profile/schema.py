@@ -128,9 +128,9 @@ class FaultSettings(Settings):
     rate: Fraction = 0.0
     """The share of readings that meet a fault."""
     kinds: list[Annotated[str, _one_of("fault", FAULTS)]] = Field(
-        default_factory=lambda: list(FAULTS)
+        default_factory=lambda: [kind for kind in FAULTS if kind != "late-opening"]
     )
-    """Which faults. Default: all that a device can have."""
+    """Which faults. Default: all that a device can have, except `late-opening`."""
     seed: int = Field(0, ge=0)
     """Seeds when they strike."""
 

@@ -52,6 +52,15 @@ class DeviceContract(ABC):
             assert device.open() == identity, "recovery takes another identity for another device"
             self._use(device)
 
+    def test_a_late_answer_while_opening_does_no_lasting_harm(self) -> None:
+        with self._emulated(**self.fault_options) as (device, _, room):
+            identity = persistently(lambda: self._reopen_and_use(device))
+            caveats = device.caveats()
+            for _ in range(2):  # the built-in emulators answer late, and then not at all
+                room.armed = ("late-opening",), "late-opening"
+                assert persistently(lambda: self._reopen_and_use(device)) == identity
+                assert device.caveats() == caveats, "one late answer turned a check off"
+
     def test_a_device_that_is_gone_raises_device_error(self) -> None:
         with self._emulated(**self.fault_options) as (device, emulator, _):
             persistently(lambda: self._reopen_and_use(device))
@@ -61,11 +70,12 @@ class DeviceContract(ABC):
             with _raising("opening and using a device that is gone"):
                 self._reopen_and_use(device)
 
-    def _reopen_and_use(self, device: Device) -> None:
+    def _reopen_and_use(self, device: Device) -> str:
         with suppress(DeviceError):
             device.close()
-        device.open()
+        identity = device.open()
         self._use(device)
+        return identity
 
     @abstractmethod
     def _use(self, device: Any) -> None:

@@ -40,7 +40,8 @@ class Room:
         return self._levels[-1][1]
 
     def fault(self, kinds: Sequence[str]) -> str | None:
-        self.offers |= {(tuple(kinds), kind): None for kind in kinds}
+        # Faults while opening have a test of their own.
+        self.offers |= {(tuple(kinds), kind): None for kind in kinds if kind != "late-opening"}
         if self.armed is None or self.armed[0] != tuple(kinds):
             return None
         (_, kind), self.armed = self.armed, None

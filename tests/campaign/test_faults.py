@@ -30,7 +30,8 @@ def recorded_campaign(folder, simulation, *overrides, sweep_time="5 ms"):
     return open_run(summary.run), record
 
 
-@pytest.mark.parametrize("kind", FAULTS)
+# A run opens its devices too seldom for `late-opening` to strike alone.
+@pytest.mark.parametrize("kind", [kind for kind in FAULTS if kind != "late-opening"])
 def test_no_fault_loses_doubles_or_misfiles_a_reading(kind, tmp_path):
     run, record = recorded_campaign(tmp_path, {"faults": {"rate": "12%", "kinds": [kind]}})
     result = audit(run, record)

@@ -34,11 +34,10 @@ def test_the_rohde_schwarz_dialogue_byte_for_byte():
         b"DISP:WIND:TRAC:Y:SCAL:RLEV": b"-10",
         b"INP:ATT": b"10",
     }
-    commands = [*map(b" ".join, settings.items()), b"SENS:WIND1:DET RMS", b"FORM ASC"]
+    words = {b"DISP:TRAC:MODE": b"WRIT", b"SENS:WIND1:DET": b"RMS", b"CALC:UNIT:POW": b"DBM"}
+    commands = [*map(b" ".join, (settings | words).items()), b"FORM ASC"]
     status = {
-        **{header + b"?": value for header, value in settings.items()},
-        b"SENS:WIND1:DET?": b"RMS",
-        b"CALC:UNIT:POW?": b"DBM",
+        **{header + b"?": value for header, value in (settings | words).items()},
         b"INIT:CONT?": b"0",
         b"STAT:QUES:POW:COND?": b"2",  # underload is no overload
         b"STAT:QUES:POW:EVEN?": b"0",
@@ -46,14 +45,10 @@ def test_the_rohde_schwarz_dialogue_byte_for_byte():
     script = [
         (b"*IDN?\n", b"Rohde&Schwarz,FPL1003,1304.0004K03/100005,1.50\n"),
         (b"*RST\n:INIT:CONT OFF\n*OPC?\n", b"1\n"),
-        NO_ERROR,
-        (b"SWE:POIN 101\nCALC:UNIT:POW DBM\nSYST:DISP:UPD OFF\n" + NO_ERROR[0], b'-113,"Undef"\n'),
+        (b"SWE:POIN 101\nSYST:DISP:UPD OFF\n" + NO_ERROR[0], b'-113,"Undef"\n'),
         NO_ERROR,
         *[(command + b"\n" + NO_ERROR[0], NO_ERROR[1]) for command in commands],
         DONE,
-        *[(header + b"?\n", value + b"\n") for header, value in settings.items()],
-        (b"SENS:WIND1:DET?\n", b"RMS\n"),
-        (b"CALC:UNIT:POW?\n", b"DBM\n"),
         *[(q.replace(b"INIT", b":INIT") + b"\n", a + b"\n") for q, a in status.items()],
         NO_ERROR,
         NO_ERROR,
@@ -154,6 +149,7 @@ def test_a_keysight_without_the_inferred_reference_level_still_works():
         for header in ("DISP:WIND:TRAC:Y:RLEV", "DISP:WIND:TRAC:Y:RLEV?"):
             emulator.handle(header, emulator.unknown)
         analyzer.open()
+        assert "`reference_level` was not set" in analyzer.caveats()[-1]
         assert analyzer.read() == pytest.approx(-61.5, abs=1e-4)
 
 
@@ -189,6 +185,10 @@ def test_a_model_without_the_inferred_queries_still_works():
         for query in ("SYSTem:ERRor?", "STATus:QUEStionable:POWer:EVENt?", "INPut:ATTenuation?"):
             emulator.handle(query, lambda _: None)
         analyzer.open()
+        subjects = [caveat.partition(" is off")[0] for caveat in analyzer.caveats()]
+        assert subjects == [
+            f"A check of {s}" for s in ("the error queue", "`attenuation`", "overload")
+        ]
         assert analyzer.read() == pytest.approx(-61.5, abs=1e-4)
 
 

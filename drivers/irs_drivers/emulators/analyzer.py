@@ -1,5 +1,6 @@
 """What spectrum analyzers share: the old trace stays until a sweep ends, and settings matter."""
 
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any, ClassVar
 
@@ -21,12 +22,23 @@ _NOT_A_NUMBER = 9.91e37
 _RIPPLE = 0.6  # of the power along a trace, so that a mean of decibels reads low
 _WRONG_DETECTOR_DB = -2.5
 _COMPRESSION_DB = -6.0
+_HOLDS: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "MAXH": np.maximum,
+    "MINH": np.minimum,
+    "AVER": lambda old, new: (old + new) / 2,
+}
 _REPLY_FAULTS = ("garbage", "late-reply", "half-reply", "dropped-connection")
 
 
 class AnalyzerEmulator(ScpiEmulator):
     identity: ClassVar[str]  # with a place for the serial number
-    faults: ClassVar[tuple[str, ...]] = (*_REPLY_FAULTS, "not-a-number", "error-queue", "overload")
+    faults: ClassVar[tuple[str, ...]] = (
+        *_REPLY_FAULTS,
+        "not-a-number",
+        "error-queue",
+        "overload",
+        "frozen-trace",
+    )
     trace_name: ClassVar[str] = "TRACE1"
 
     def __init__(self, wiring: Wiring, resource: str | None, patience_s: float, carrier_hz: float):
@@ -37,6 +49,7 @@ class AnalyzerEmulator(ScpiEmulator):
         self._carrier_hz = carrier_hz
         self.sweep_s: tuple[float, float] | None = None  # the start and end of a single sweep
         self._fault: str | None = None
+        self._ripple_phase = 0.0  # moves with each sweep: no two real traces are the same
         self._free_running_since_s = perf_counter()
         self.setting("continuous", "INITiate#:CONTinuous", 1, switch)
         self.setting("centre_hz", "[SENSe:]FREQuency:CENTer", 1.5e9, number(9e3, 50e9))
@@ -52,7 +65,11 @@ class AnalyzerEmulator(ScpiEmulator):
         self._trace_dbm = np.full(int(self.settings["points"]), _FLOOR_DBM)
 
     def declare(self) -> None:
-        """Add the maker's own commands, with a setting called `points`."""
+        """Add the maker's own commands, with settings called `points` and `trace_mode`."""
+
+    def press_view(self) -> None:
+        """Freeze the trace. Some models keep that apart from the mode, as Update off."""
+        self.settings |= {"update": 0} if "update" in self.settings else {"trace_mode": "VIEW"}
 
     def is_detecting_power(self) -> bool:
         return bool(self.settings["detector"] == "RMS")
@@ -62,6 +79,8 @@ class AnalyzerEmulator(ScpiEmulator):
 
     def change(self, name: str, value: Any) -> None:
         super().change(name, value)
+        if name == "trace_mode" and "update" in self.settings:
+            self.settings["update"] = 1
         self._abort()
 
     def finish_operations(self) -> None:
@@ -74,10 +93,19 @@ class AnalyzerEmulator(ScpiEmulator):
         now_s, sweep_s = perf_counter(), self.settings["sweep_time_s"]
         if self.settings["continuous"] and now_s - self._free_running_since_s > sweep_s:
             end_s = now_s - (now_s - self._free_running_since_s) % sweep_s
-            self._trace_dbm = self._measure(end_s - sweep_s, end_s)
+            self._update_trace(end_s - sweep_s, end_s)
         elif self.sweep_s and now_s >= self.sweep_s[1]:
-            self._trace_dbm, self.sweep_s = self._measure(*self.sweep_s), None
+            self._update_trace(*self.sweep_s)
+            self.sweep_s = None
         return self._trace_dbm
+
+    def _update_trace(self, start_s: float, end_s: float) -> None:
+        mode = self.settings["trace_mode"]
+        if mode == "VIEW" or not self.settings.get("update", 1):
+            return
+        old_dbm, self._trace_dbm = self._trace_dbm, self._measure(start_s, end_s)
+        if mode in _HOLDS and len(old_dbm) == len(self._trace_dbm):
+            self._trace_dbm = _HOLDS[mode](old_dbm, self._trace_dbm)
 
     def _abort(self) -> None:
         self.sweep_s, self._fault, self._free_running_since_s = None, None, perf_counter()
@@ -88,6 +116,8 @@ class AnalyzerEmulator(ScpiEmulator):
         if self.sweep_s or self.settings["continuous"]:
             raise ScpiError(-213, "Init ignored")
         self._fault, self.is_overloaded = self.wiring.fault(self.faults), False
+        if self._fault == "frozen-trace":
+            self.press_view()
         if self._fault == "error-queue":  # no sweep, so the old trace passes for a new one
             raise ScpiError(-300, "Device-specific error;Sweep aborted")
         self.sweep_s = (now_s := perf_counter()), now_s + self.settings["sweep_time_s"]
@@ -100,7 +130,8 @@ class AnalyzerEmulator(ScpiEmulator):
         if self._fault == "overload":
             self.is_overloaded = self.was_overloaded = True
             power_dbm += _COMPRESSION_DB
-        ripple = 1 + _RIPPLE * np.cos(2 * np.pi * np.arange(points) / points)
+        ripple = 1 + _RIPPLE * np.cos(2 * np.pi * np.arange(points) / points + self._ripple_phase)
+        self._ripple_phase += 1
         tuned_hz = settings["centre_hz"] + settings["span_hz"] * np.linspace(-0.5, 0.5, points)
         width_hz = max(settings["rbw_hz"], settings["span_hz"] / (points - 1))
         is_heard = np.abs(tuned_hz - self._carrier_hz) <= width_hz / 2

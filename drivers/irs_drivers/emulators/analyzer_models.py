@@ -1,12 +1,16 @@
 """Each maker's analyzer, with the quirks that its manuals and users report."""
 
 import math
+from typing import Any
 
 from irs_drivers.emulators.analyzer import AnalyzerEmulator
-from irs_drivers.emulators.scpi_instrument import block, choice, number, switch
+from irs_drivers.emulators.scpi_instrument import ScpiError, block, choice, number, switch
 
 _LEVEL_DBM = number(-130, 30)
 _BYTE_ORDER = choice("NORMal", "SWAPped")
+_TRACE_MODES = choice("WRITe", "VIEW", "MAXHold", "MINHold", "AVERage")
+_TRACE_TYPES = choice("WRITe", "MAXHold", "MINHold", "AVERage")  # View is Update off
+_WITHOUT_OVERLOAD = tuple(fault for fault in AnalyzerEmulator.faults if fault != "overload")
 
 
 class RohdeSchwarzEmulator(AnalyzerEmulator):
@@ -20,6 +24,7 @@ class RohdeSchwarzEmulator(AnalyzerEmulator):
         self.setting("level_dbm", "DISPlay[:WINDow#]:TRACe#:Y[:SCALe]:RLEVel", 0.0, _LEVEL_DBM)
         self.setting("attenuation_db", "INPut:ATTenuation", 10.0, number(0, 75))
         self.setting("unit", "[CALCulate#:]UNIT:POWer", "DBM", choice("DBM"))
+        self.setting("trace_mode", "DISPlay[:WINDow#]:TRACe#:MODE", "WRIT", _TRACE_MODES)
         self.setting("display", "SYSTem:DISPlay:UPDate", 0, switch)
         self.handle("STATus:QUEStionable:POWer:CONDition?", self._condition)
         self.handle("STATus:QUEStionable:POWer[:EVENt]?", self._event)
@@ -30,6 +35,28 @@ class RohdeSchwarzEmulator(AnalyzerEmulator):
     def _event(self, _: str) -> str:
         event, self.was_overloaded = self._IF_OVERLOAD * self.was_overloaded, False
         return str(event)
+
+
+class FphEmulator(AnalyzerEmulator):
+    """The smaller command set of the FPC and FPH. It presets to its power meter."""
+
+    identity = "Rohde&Schwarz,FPH,1321.1111.02/{},V2.21"
+    faults = _WITHOUT_OVERLOAD
+
+    def declare(self) -> None:
+        detectors = choice("APEak", "POSitive", "NEGative", "SAMPle", "RMS")
+        self.settings["points"] = 711
+        self.setting("mode", "INSTrument[:SELect]", "PM", choice("SANalyzer", "PM"))
+        self.setting("detector", "[SENSe:]DETector#[:FUNCtion]", "APE", detectors)
+        self.setting("centre_hz", "[SENSe:]FREQuency:CENTer", 1.5e9, number(5e3, 31e9, "MHZ"))
+        self.setting("rbw_hz", "[SENSe:]BANDwidth[:RESolution]", 1e6, number(1, 3e6, "GHZ"))
+        self.setting("level_dbm", "DISPlay:TRACe#:Y[:SCALe]:RLEVel", 0.0, _LEVEL_DBM)
+        self.setting("attenuation_db", "INPut:ATTenuation", 10.0, number(0, 40))
+        self.setting("unit", "UNIT:POWer", "DBM", choice("DBM"))
+        self.setting("trace_mode", "DISPlay:TRACe#:MODE", "WRIT", _TRACE_MODES)
+
+    def is_detecting_power(self) -> bool:
+        return self.settings["mode"] == "SAN" and super().is_detecting_power()
 
 
 class KeysightEmulator(AnalyzerEmulator):
@@ -44,6 +71,8 @@ class KeysightEmulator(AnalyzerEmulator):
         self.setting("attenuation_db", "[SENSe:]POWer[:RF]:ATTenuation", 10.0, number(0, 70))
         self.setting("unit", "UNIT:POWer", "DBM", choice("DBM"))
         self.setting("byte_order", "FORMat:BORDer", "NORM", _BYTE_ORDER)
+        self.setting("trace_mode", "TRACe#:TYPE", "WRIT", _TRACE_TYPES)
+        self.setting("update", "TRACe#:UPDate[:STATe]", 1, switch)
         self.setting("display", "DISPlay:ENABle", 1, switch)
         self.handle(
             "STATus:QUEStionable:INTegrity:CONDition?", lambda _: f"{16 * self.is_overloaded:+d}"
@@ -55,7 +84,7 @@ class KeysightEmulator(AnalyzerEmulator):
 
 class RigolEmulator(AnalyzerEmulator):
     identity = "Rigol Technologies,DSA875,DSA8A{},00.01.19.00.02"
-    faults = tuple(fault for fault in AnalyzerEmulator.faults if fault != "overload")
+    faults = _WITHOUT_OVERLOAD
     opc_delay_s = 0.25
     _is_hung = False
 
@@ -68,6 +97,7 @@ class RigolEmulator(AnalyzerEmulator):
         self.setting("attenuation_db", "[SENSe:]POWer[:RF]:ATTenuation", 10.0, number(0, 30))
         self.setting("unit", "UNIT:POWer", "DBM", choice("DBM"))
         self.setting("byte_order", "FORMat:BORDer", "SWAP", _BYTE_ORDER)
+        self.setting("trace_mode", "TRACe#:MODE", "WRIT", _TRACE_MODES)
 
     def format_ascii(self, trace_dbm: list[float]) -> bytes:
         return block(",".join([f" {value:.6e}" for value in trace_dbm]).encode(), digits=9)
@@ -88,12 +118,41 @@ class RigolEmulator(AnalyzerEmulator):
             super().send(reply)
 
 
+class RsaEmulator(RigolEmulator):
+    """The harshest reading of what is unknown: it presets to real time, and cannot report View."""
+
+    identity = "Rigol Technologies,RSA3045,RSA3A{},00.03.00"
+    mode_switch_s = 8.0
+
+    def declare(self) -> None:
+        super().declare()
+        self.settings |= {"points": 801, "update": 1}
+        self.setting("mode", "INSTrument[:SELect]", "RTSA", choice("SA", "RTSA"))
+        self.setting("trace_mode", "TRACe#:MODE", "WRIT", _TRACE_TYPES)
+        self.handle("[SENSe:]DETector[:FUNCtion]?", self._detector)
+
+    def change(self, name: str, value: Any) -> None:
+        if name == "mode" and value != self.settings[name]:
+            self.pause(self.mode_switch_s)
+            self.settings["continuous"] = 1  # each mode has its own settings
+        if name == "span_hz" and value == 0 and self.settings["mode"] == "RTSA":
+            raise ScpiError(-222, "Data out of range")
+        super().change(name, value)
+
+    def format_ascii(self, trace_dbm: list[float]) -> bytes:
+        return AnalyzerEmulator.format_ascii(self, trace_dbm)
+
+    def _detector(self, _: str) -> str:
+        return str(self.settings["detector"]).replace("RMS", "RAV")
+
+
 class SiglentEmulator(AnalyzerEmulator):
     """The harshest reading of what is unknown: `*OPC?` does not wait, and errors go unreported."""
 
     identity = "Siglent Technologies,SSA3032X,SSA3X{},1.3.9.6"
-    faults = tuple(f for f in AnalyzerEmulator.faults if f not in ("overload", "error-queue"))
+    faults = tuple(fault for fault in _WITHOUT_OVERLOAD if fault != "error-queue")
     trace_name = "1"
+    trace_mode_header = "TRACe#:MODE"
 
     def declare(self) -> None:
         detectors = choice("NEGative", "POSitive", "SAMPle", "AVERage", "NORMal")
@@ -106,6 +165,7 @@ class SiglentEmulator(AnalyzerEmulator):
         self.setting("level_dbm", "DISPlay:WINDow:TRACe:Y[:SCALe]:RLEVel", 0.0, _LEVEL_DBM)
         self.setting("attenuation_db", "[SENSe:]POWer[:RF]:ATTenuation", 20.0, number(0, 51))
         self.setting("unit", "UNIT:POWer", "DBM", choice("DBM"))
+        self.setting("trace_mode", self.trace_mode_header, "WRIT", _TRACE_MODES)
         self.handle("SYSTem:ERRor[:NEXT]?", lambda _: None)
 
     def opened(self) -> None:
@@ -120,6 +180,25 @@ class SiglentEmulator(AnalyzerEmulator):
 
     def finish_operations(self) -> None:
         pass
+
+
+class SvaEmulator(SiglentEmulator):
+    """It names its maker in one word, and was left in its network analyzer mode."""
+
+    identity = "Siglent,SVA1015,SVA1X{},2.1.1.12"
+
+    def declare(self) -> None:
+        super().declare()
+        self.setting("mode", "INSTrument[:SELect]", "VNA", choice("SA", "VNA"))
+
+    def is_detecting_power(self) -> bool:
+        return self.settings["mode"] == "SA" and super().is_detecting_power()
+
+
+class Ssa5000Emulator(SvaEmulator):
+    identity = "Siglent Technologies,SSA5085A,SSA5A{},1.1.2.1"
+    trace_name = ""  # the header holds the trace's number
+    trace_mode_header = "TRACe#:TYPE"
 
 
 def _rounded_down_to_1_3_10(argument: str) -> float:

@@ -25,6 +25,8 @@ class CableEmulator(ABC):
         self.wiring, self.cable = wiring, cable
         self.inbox = bytearray()
         self._patience_s = patience_s
+        self._is_opening = False  # nothing has been heard on this connection yet
+        self._late_openings = 0
         self._closing = Event()
         self._thread = Thread(target=self._serve, name=type(self).__name__, daemon=True)
 
@@ -57,13 +59,29 @@ class CableEmulator(ABC):
     def pause_until(self, moment_s: float) -> None:
         self.pause(moment_s - perf_counter())
 
+    def pause_past_timeout(self) -> None:
+        self.pause(self._patience_s + _LATE_BY_S)
+
     def gather(self, timeout_s: float = 0.0) -> int:
         """Move what has arrived to the inbox. Returns how many bytes that was."""
         openings, data = self.cable.openings, self.cable.receive(timeout_s)
         if self.cable.openings != openings:
+            self._is_opening = True
             self.opened()
+        if data and self._is_opening:
+            self._is_opening = False
+            if self.wiring.fault(("late-opening",)):
+                data = self.spoil_opening(data)
         self.inbox += data
         return len(data)
+
+    def spoil_opening(self, request: bytes) -> bytes:
+        """Delay a connection's first request, or lose it, by turns. Returns what is left of it."""
+        self._late_openings += 1
+        if self._late_openings % 2 == 0:
+            return b""
+        self.pause_past_timeout()
+        return request
 
     def send(self, reply: bytes) -> None:
         self.cable.send(reply)
@@ -71,7 +89,7 @@ class CableEmulator(ABC):
     def answer(self, reply: bytes, fault: str | None) -> None:
         """Send a reply as the fault has it. Faults of other kinds leave it alone."""
         if fault == "late-reply":
-            self.pause(self._patience_s + _LATE_BY_S)
+            self.pause_past_timeout()
             for _ in range(3):  # the worst case: it reaches the host's next connection
                 self.gather()
         if fault == "dropped-connection":

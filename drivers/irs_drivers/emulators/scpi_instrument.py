@@ -30,12 +30,13 @@ def spellings(manual_form: str) -> re.Pattern[str]:
     )
 
 
-def number(lowest: float, highest: float) -> Parser:
+def number(lowest: float, highest: float, default_unit: str = "") -> Parser:
     def parse(argument: str) -> float:
         match = _QUANTITY.fullmatch(argument.upper())
         if not match or match[2] not in (*_SUFFIXES, *_PLAIN_SUFFIXES):
             raise ScpiError(-104, "Data type error")
-        if not lowest <= (value := float(match[1]) * _SUFFIXES.get(match[2], 1)) <= highest:
+        value = float(match[1]) * _SUFFIXES.get(match[2] or default_unit, 1)
+        if not lowest <= value <= highest:
             raise ScpiError(-222, "Data out of range")
         return value
 

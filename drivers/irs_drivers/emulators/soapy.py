@@ -64,6 +64,11 @@ class SoapyEmulator(CableEmulator):
         self._sampled_s = self._level_dbm = 0.0
         self._fault: str | None = None
 
+    def spoil_opening(self, request: bytes) -> bytes:
+        """Calls into a radio's library have no time-out, so it fails as a radio that is absent."""
+        self.cable.unplug()
+        return b""
+
     def hear(self) -> None:
         while (end := self.inbox.find(b"\n")) >= 0:
             call, _, number = self.inbox[:end].decode("ascii", errors="replace").partition(" ")

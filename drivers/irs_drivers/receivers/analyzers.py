@@ -1,15 +1,20 @@
-"""Spectrum analyzers: one zero-span sweep with the RMS detector a reading, averaged in mW."""
+"""Spectrum analyzers. A reading is one zero-span sweep with the RMS detector, averaged in mW."""
 
-import math
+import re
+from collections.abc import Sequence
 from time import sleep
 from typing import ClassVar
 
+import numpy as np
+
 from irs_drivers.emulators import analyzer_models
 from irs_drivers.emulators.analyzer import AnalyzerEmulator
+from irs_drivers.read_back import check_rounding
 from irs_drivers.receivers import dialects
+from irs_drivers.receivers.dialects import Choice, Dialect
 from irs_drivers.transport.scpi_device import ScpiDevice, VisaOptions
 from irs_drivers.transport.scpi_replies import parse_error, parse_number, parse_numbers
-from irs_testbed.arrays import mean_dbm
+from irs_testbed.arrays import Floats, mean_dbm
 from irs_testbed.devices import (
     Dbm,
     DeviceError,
@@ -22,19 +27,20 @@ from irs_testbed.devices import (
 from irs_testbed.errors import excerpt
 from irs_testbed.profile.settings import PositiveDecibels, PositiveSeconds
 
-_CONTINUOUS = ":INIT:CONT"
+_SINGLE_SWEEP = Choice(":INIT:CONT", "0", ("OFF",), is_sent=False)
 _FEWEST_POINTS = 2  # a single number is the answer to some other query
 _MOST_WATTS = 0.01  # no trace in dBm lies wholly between 0 and this
 _UNDEFINED_HEADER = "-113"
 _SWEEP_MARGIN = 1.5  # a sweep takes longer than its nominal time
-# How far a setting may be rounded, as `math.isclose` takes it. Bandwidths go in 1-3-10 steps.
-_TOLERANCES = {
-    "frequency": {"abs_tol": 1e3},
-    "span": {"abs_tol": 0.0},
-    "rbw": {"rel_tol": 0.7},
-    "sweep_time": {"rel_tol": 0.7},
-    "reference_level": {"abs_tol": 0.5},
-    "attenuation": {"abs_tol": 0.5},
+_MODE_SWITCH_S = 20.0  # an RSA takes about 8 s
+# Each setting's unit, and how far it may be rounded. Bandwidths go in 1-3-10 steps.
+_SETTINGS = {
+    "frequency": ("Hz", {"abs_tol": 1e3}),
+    "span": ("Hz", {"abs_tol": 0.0}),
+    "rbw": ("Hz", {"rel_tol": 0.7}),
+    "sweep_time": ("s", {"rel_tol": 0.7}),
+    "reference_level": ("dBm", {"abs_tol": 0.5}),
+    "attenuation": ("dB", {"abs_tol": 0.5}),
 }
 
 
@@ -51,21 +57,29 @@ class Analyzer(ScpiDevice, Receiver):
         preset: bool = True
         """Begin with `*RST`. Turn it off to keep settings made by hand, such as a preamplifier."""
 
-    dialect: ClassVar[dialects.Dialect]
+    families: ClassVar[tuple[Dialect, ...]]
     emulator: ClassVar[type[AnalyzerEmulator]]
     tested_against = "an emulator written from manuals and public drivers; no real instrument"
     _joining_works: bool | None = None
+    _last_trace_dbm: Floats = np.empty(0)
+    _caveats: Sequence[str] = ()
 
     def open(self) -> str:
-        identity = self.connect(self.dialect.maker)
+        identity = self.connect("|".join(family.identity for family in self.families))
+        self.dialect = next(f for f in self.families if re.match(f.identity, identity, re.I))
         if self.options.preset:
             self.link.write("*RST")
-        self.link.write(f"{_CONTINUOUS} OFF")
+        if self.dialect.mode:
+            self._enter(self.dialect.mode)
+        self.link.write(f"{_SINGLE_SWEEP.header} OFF")
         self.wait_until_done()  # a sweep left running would swallow our first trigger
-        self._drain_errors()
-        self._configure()
-        self._check_words()
-        self._choose_checks()
+        self._watched: dict[str, str] = {}  # the queries after each sweep, and their first answers
+        self._caveats = [
+            *self._configure(),
+            *self._read_back_numbers(),
+            *self._read_back_choices(),
+            *self._watch_status(),
+        ]
         return identity
 
     def read(self) -> float:
@@ -81,76 +95,112 @@ class Analyzer(ScpiDevice, Receiver):
         if trace_dbm.min() > 0 and trace_dbm.max() < _MOST_WATTS:
             raise DeviceError("its trace is in watts or volts. Set its unit to dBm.")
         self._check_status(status)
+        # Some models cannot report View. Noise never repeats, unless it is rounded to a flat line.
+        if np.ptp(trace_dbm) and np.array_equal(trace_dbm, self._last_trace_dbm):
+            raise DeviceError("its trace is the same as the last one. Did someone press View?")
+        self._last_trace_dbm = trace_dbm
         return float(mean_dbm(trace_dbm))
+
+    def caveats(self) -> list[str]:
+        return [*super().caveats(), *self._caveats]
 
     def emulate(self, wiring: Wiring) -> Emulator:
         patience_s = self.options.timeout_s + _SWEEP_MARGIN * self.options.sweep_time_s
         return self.emulator(wiring, self.options.resource, patience_s, self.frequency_hz).start()
 
-    def _configure(self) -> None:
-        options, headers = self.options, self.dialect.headers
-        wanted = {
+    @property
+    def _numbers(self) -> dict[str, float]:
+        return {
             "frequency": self.frequency_hz,
             "span": 0.0,
-            "rbw": options.rbw_hz,
-            "sweep_time": options.sweep_time_s,
-            "reference_level": options.reference_level_dbm,
-            "attenuation": options.attenuation_db,
+            "rbw": self.options.rbw_hz,
+            "sweep_time": self.options.sweep_time_s,
+            "reference_level": self.options.reference_level_dbm,
+            "attenuation": self.options.attenuation_db,
         }
-        for command in self.dialect.optional_setup:
+
+    def _enter(self, mode: Choice) -> None:
+        self.wait_until_done(_MODE_SWITCH_S)  # the preset may switch modes too
+        if self.ask_if_known(f"{mode.header}?", "the mode") != mode.word:
+            self.link.write(f"{mode.header} {mode.word}")
+            self.wait_until_done(_MODE_SWITCH_S)
+
+    def _configure(self) -> list[str]:
+        dialect, caveats = self.dialect, []
+        for command in dialect.speed_ups:
             self.link.write(command)
         self._drain_errors()
-        for name, header in headers.items():
-            self._set(f"{header} {wanted[name]:.12g}", name)
-        for command in self.dialect.setup:
-            self._set(command)
+        for name, header in dialect.headers.items():
+            suffix = " Hz" if dialect.needs_hz and _SETTINGS[name][0] == "Hz" else ""
+            command = f"{header} {self._numbers[name]:.12g}{suffix}"
+            if not self._set(command, name in dialect.optional_headers, name):
+                caveats.append(f"`{name}` was not set: it does not know `{header}`.")
+        for choice in dialect.choices.values():
+            if choice.is_sent:
+                self._set(f"{choice.header} {choice.word}", choice.is_optional)
+        self._set(dialect.ascii_format)
         self.wait_until_done()
-        self._sweep_time_s = options.sweep_time_s
-        for name, header in headers.items():
-            if (answer := self.ask_if_known(f"{header}?")) is None:
-                continue
-            if not math.isclose(actual := parse_number(answer), wanted[name], **_TOLERANCES[name]):
-                raise DeviceError(
-                    f"it set {name} to {actual:g}, not to {wanted[name]:g}. Ask for a value that "
-                    "it offers."
-                )
-            if name == "sweep_time":
-                self._sweep_time_s = max(actual, options.sweep_time_s)
+        return caveats
 
-    def _set(self, command: str, name: str | None = None) -> None:
+    def _set(self, command: str, is_optional: bool = False, key: str | None = None) -> bool:
+        """False if it refused an optional command. `key` is the profile key of its value."""
         self.link.write(command)
         if not (errors := self._drain_errors()):
-            return
-        is_unknown = errors[0].startswith(_UNDEFINED_HEADER)
-        if is_unknown and name in self.dialect.optional_headers:
-            return
-        advice = f"Check `{name}` against its range."
-        if is_unknown or name is None:
-            advice = "Is it in spectrum mode? The `scpi` driver takes other commands."
+            return True
+        is_bad_value = key is not None and not errors[0].startswith(_UNDEFINED_HEADER)
+        if is_optional and not is_bad_value:
+            return False
+        advice = "Is it in spectrum mode? The `scpi` driver takes other commands."
+        if is_bad_value:
+            advice = f"Check `{key}` against its range."
         raise DeviceError(f"it refused `{command}` with error {errors[0]}. {advice}")
 
-    def _check_words(self) -> None:
-        for header, words in self.dialect.words.items():
-            answer = (self.ask_if_known(f"{header}?") or "").upper()
-            if answer.isalpha() and not answer.startswith(words):
+    def _watch(self, query: str, subject: str) -> str | None:
+        if (answer := self.ask_if_known(query, subject)) is not None:
+            self._watched[query] = answer
+        return answer
+
+    def _read_back_numbers(self) -> list[str]:
+        actual, caveats = self._numbers, []
+        for name, header in self.dialect.headers.items():
+            if (answer := self._watch(f"{header}?", f"`{name}`")) is not None:
+                actual[name] = parse_number(answer)
+                caveats += check_rounding(name, self._numbers[name], actual[name], *_SETTINGS[name])
+        self._sweep_time_s = max(actual["sweep_time"], self.options.sweep_time_s)
+        return caveats
+
+    def _read_back_choices(self) -> list[str]:
+        caveats = []
+        choices = {**self.dialect.choices, "sweep mode": _SINGLE_SWEEP, "mode": self.dialect.mode}
+        for name, choice in choices.items():
+            if not choice or (answer := self._watch(f"{choice.header}?", f"the {name}")) is None:
+                continue
+            word = answer.upper().strip("\"'+")
+            if word.startswith((choice.word, *choice.also_reads)):
+                continue
+            found = f"`{choice.header}?` gives {excerpt(answer)}"
+            if word[:1].isalpha() or choice.word.isdigit():
                 raise DeviceError(
-                    f"`{header}?` gives {excerpt(answer)}, not {words[0]}. Set that by hand, and "
-                    "use `preset: false`."
+                    f"{found}, not {choice.word}. Set that by hand, and use `preset: false`."
                 )
+            caveats.append(f"The {name} is unconfirmed: {found}.")  # a code that we do not know
+        return caveats
+
+    def _watch_status(self) -> list[str]:
+        dialect, caveats = self.dialect, []
+        for query in dialect.overload_masks:
+            self._watch(query, "overload")
+        if not dialect.overload_masks:
+            caveats.append("Overload is not checked: this model does not report it.")
+        self._drain_errors()
+        if dialect.error_query:
+            self._watch(dialect.error_query, "the error queue")
+        else:
+            caveats.append("The error queue is not checked: this model may never answer.")
+        return caveats
 
     def _drain_errors(self) -> list[str]:
         return self.queued_errors(self.dialect.error_query) if self.dialect.error_query else []
-
-    def _choose_checks(self) -> None:
-        """After each sweep: overload, errors, and settings that a colleague may have changed."""
-        dialect = self.dialect
-        watched = [f"{header}?" for header in (*dialect.headers.values(), *dialect.words)]
-        queries = [*watched, f"{_CONTINUOUS}?", *dialect.overload_masks]
-        answers = {query: self.ask_if_known(query) for query in queries}
-        self._drain_errors()
-        if dialect.error_query:
-            answers[dialect.error_query] = self.ask_if_known(dialect.error_query)
-        self._first_answers = {q: answer for q, answer in answers.items() if answer is not None}
 
     def _fetch(self, sweep_s: float) -> tuple[bytes, list[str]]:
         """The trace, and the answers to the checks."""
@@ -158,51 +208,52 @@ class Analyzer(ScpiDevice, Receiver):
         if dialect.joins_queries and self._joining_works is not False:
             # If the first try fails, the firmware may be to blame: ask one by one from then on.
             self._joining_works = bool(self._joining_works)
-            trace, *status = self.ask_together([dialect.trace_query, *self._first_answers], sweep_s)
+            trace, *status = self.ask_together([dialect.trace_query, *self._watched], sweep_s)
             self._joining_works = True
             return trace.encode(), status
         self.link.write(dialect.trace_query)
         has_newline = not (dialect.may_omit_newline and self.link.is_socket)
         reply = self.link.read(self.options.timeout_s + sweep_s, has_newline)
-        return reply, [self.ask(query) for query in self._first_answers]
+        return reply, [self.ask(query) for query in self._watched]
 
     def _check_status(self, answers: list[str]) -> None:
-        for query, answer in zip(self._first_answers, answers, strict=True):
+        for query, answer in zip(self._watched, answers, strict=True):
             if query in self.dialect.overload_masks:
                 if int(parse_number(answer)) & self.dialect.overload_masks[query]:
                     raise DeviceError("overload. Raise `attenuation` and `reference_level`.")
             elif query == self.dialect.error_query:
                 if error := parse_error(answer):
                     raise DeviceError(f"it reported error {error}.")
-            elif answer != self._first_answers[query]:
+            elif answer != self._watched[query]:
                 raise DeviceError(
-                    f"`{query}` now gives {excerpt(answer)}: someone else changed its settings."
+                    f"`{query}` now gives {excerpt(answer)}: someone changed its settings, "
+                    "or pressed View."
                 )
 
 
 class RohdeSchwarz(Analyzer):
-    """Rohde & Schwarz FSV, FSW and FPL spectrum analyzers. Their socket port is 5025."""
+    """Rohde & Schwarz FSV, FSW and FPL analyzers, on port 5025; FPC and FPH, over VXI-11."""
 
-    dialect = dialects.ROHDE_SCHWARZ
+    families = dialects.ROHDE_SCHWARZ
     emulator = analyzer_models.RohdeSchwarzEmulator
 
 
 class Keysight(Analyzer):
     """Keysight and Agilent X-series (N90x0) signal analyzers. Their socket port is 5025."""
 
-    dialect = dialects.KEYSIGHT
+    families = dialects.KEYSIGHT
     emulator = analyzer_models.KeysightEmulator
 
 
 class Rigol(Analyzer):
     """Rigol DSA800, RSA3000 and RSA5000 analyzers. Prefer `TCPIP::HOST::INSTR` to port 5555."""
 
-    dialect = dialects.RIGOL
+    families = dialects.RIGOL
     emulator = analyzer_models.RigolEmulator
 
 
 class Siglent(Analyzer):
-    """Siglent SSA3000X analyzers, on port 5025 (5024 is telnet). They report no overload."""
+    """Siglent SSA3000X, SSA5000A and SVA1000X analyzers, on port 5025 (5024 is telnet)."""
 
-    dialect = dialects.SIGLENT
+    families = dialects.SIGLENT
     emulator = analyzer_models.SiglentEmulator

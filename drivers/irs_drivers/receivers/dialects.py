@@ -1,19 +1,32 @@
-"""How each maker spells the same zero-span measurement."""
+"""The commands that each family of analyzers takes for the same zero-span measurement."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A setting whose value is a word. It is set, read back, and watched at each reading."""
+
+    header: str
+    word: str
+    also_reads: tuple[str, ...] = ()  # other answers that mean the same
+    is_optional: bool = False  # some models refuse the command
+    is_sent: bool = True  # False: another command sets it
 
 
 @dataclass(frozen=True)
 class Dialect:
-    maker: str  # a regular expression for *IDN?, so that no other kind of instrument is preset
+    identity: str  # a regular expression for *IDN?, so that no other kind of instrument is preset
     headers: Mapping[str, str]  # of the numeric settings, in the order in which they are set
-    setup: tuple[str, ...]  # the instrument must accept these
-    optional_setup: tuple[str, ...]  # some models lack these
-    words: Mapping[str, tuple[str, ...]]  # what the detector and the unit may read back as
+    choices: Mapping[str, Choice]  # the trace mode first, since an automatic detector follows it
+    ascii_format: str
     trace_query: str
     sweep_query: str | None  # starts a sweep and waits; None if `trace_query` does that too
+    mode: Choice | None = None  # for models that are more than a swept analyzer
+    speed_ups: tuple[str, ...] = ()  # some models lack these
     optional_headers: tuple[str, ...] = ()  # names in `headers` whose spelling is inferred
+    needs_hz: bool = False  # a bare number would be taken as MHz or GHz
     may_omit_newline: bool = False  # after a block, on a socket
     trusts_opc: bool = True  # False: also wait out the sweep time
     joins_queries: bool = True
@@ -21,8 +34,8 @@ class Dialect:
     overload_masks: Mapping[str, int] = field(default_factory=dict)  # by query
 
 
-ROHDE_SCHWARZ = Dialect(
-    maker=r"^Rohde\s*[&-]\s*Schwarz,\s*(R&S\s*)?(FS|FP|ES)",
+_FSV = Dialect(
+    identity=r"^Rohde\s*[&-]\s*Schwarz,\s*(R&S\s*)?(FS|FP|ES)",
     headers={
         "frequency": "FREQ:CENT",
         "span": "FREQ:SPAN",
@@ -31,17 +44,36 @@ ROHDE_SCHWARZ = Dialect(
         "reference_level": "DISP:WIND:TRAC:Y:SCAL:RLEV",
         "attenuation": "INP:ATT",
     },
-    setup=("SENS:WIND1:DET RMS", "FORM ASC"),
-    optional_setup=("SWE:POIN 101", "CALC:UNIT:POW DBM", "SYST:DISP:UPD OFF"),
-    words={"SENS:WIND1:DET": ("RMS",), "CALC:UNIT:POW": ("DBM",)},
+    choices={
+        "trace mode": Choice("DISP:TRAC:MODE", "WRIT"),
+        "detector": Choice("SENS:WIND1:DET", "RMS"),
+        "unit": Choice("CALC:UNIT:POW", "DBM", is_optional=True),
+    },
+    ascii_format="FORM ASC",
+    speed_ups=("SWE:POIN 101", "SYST:DISP:UPD OFF"),
     trace_query="INIT;*WAI;:TRAC? TRACE1",
     sweep_query=None,
     # Bit 1 is left out: on the FSV it means underload. The event register keeps a passing overload.
     overload_masks={"STAT:QUES:POW:COND?": 0b1101, "STAT:QUES:POW:EVEN?": 0b1101},
 )
 
-KEYSIGHT = Dialect(
-    maker=r"^(Keysight|Agilent) Technologies,\s*N90",
+_FPC = Dialect(
+    identity=r"^Rohde\s*[&-]\s*Schwarz,\s*(R&S\s*)?FP[CH]",
+    headers={**_FSV.headers, "reference_level": "DISP:TRAC:Y:RLEV"},
+    choices={
+        **_FSV.choices,
+        "detector": Choice("DET", "RMS"),
+        "unit": Choice("UNIT:POW", "DBM", is_optional=True),
+    },
+    ascii_format="FORM ASC",
+    trace_query="TRAC? TRACE1",
+    sweep_query="INIT;*OPC?",
+    mode=Choice("INST", "SAN"),
+    needs_hz=True,
+)
+
+_X_SERIES = Dialect(
+    identity=r"^(Keysight|Agilent) Technologies,\s*N90",
     headers={
         "frequency": ":FREQ:CENT",
         "span": ":FREQ:SPAN",
@@ -50,19 +82,26 @@ KEYSIGHT = Dialect(
         "reference_level": ":DISP:WIND:TRAC:Y:RLEV",
         "attenuation": ":SENS:POW:ATT",
     },
-    # The preset averages logarithms, which reads noise-like signals 2.5 dB low.
-    setup=(":DET:TRAC1 AVER", ":AVER:TYPE RMS", ":FORM ASC"),
-    optional_setup=(":SWE:POIN 101", ":UNIT:POW DBM"),
     optional_headers=("reference_level",),
-    words={":DET:TRAC1": ("AVER",), ":AVER:TYPE": ("RMS",), ":UNIT:POW": ("DBM",)},
+    choices={
+        "trace mode": Choice(":TRAC1:TYPE", "WRIT"),
+        # View turns this off and leaves the type as it is. Setting the type turns it on.
+        "trace update": Choice(":TRAC1:UPD", "1", ("ON",), is_sent=False),
+        "detector": Choice(":DET:TRAC1", "AVER"),
+        # The preset averages logarithms, which reads noise-like signals 2.5 dB low.
+        "average type": Choice(":AVER:TYPE", "RMS"),
+        "unit": Choice(":UNIT:POW", "DBM", is_optional=True),
+    },
+    ascii_format=":FORM ASC",
+    speed_ups=(":SWE:POIN 101",),
     trace_query=":TRAC:DATA? TRACE1",
     sweep_query=":INIT:IMM;*OPC?",
     overload_masks={":STAT:QUES:INT:COND?": 0b11_0000},
 )
 
 # One unanswered query can hang a DSA800's socket until a power cycle: ask only what it knows.
-RIGOL = Dialect(
-    maker=r"^Rigol Technologies,\s*[DR]SA",
+_DSA = Dialect(
+    identity=r"^Rigol Technologies,\s*DSA",
     headers={
         "frequency": ":SENS:FREQ:CENT",
         "span": ":SENS:FREQ:SPAN",
@@ -71,9 +110,12 @@ RIGOL = Dialect(
         "reference_level": ":DISP:WIN:TRAC:Y:SCAL:RLEV",
         "attenuation": ":SENS:POW:RF:ATT",
     },
-    setup=(":SENS:DET RMS", ":UNIT:POW DBM", ":FORM:TRAC:DATA ASC"),
-    optional_setup=(),
-    words={":SENS:DET": ("RMS", "RAV"), ":UNIT:POW": ("DBM",)},  # an RSA reads RMS back as RAV
+    choices={
+        "trace mode": Choice(":TRAC1:MODE", "WRIT"),
+        "detector": Choice(":SENS:DET", "RMS", ("RAV",)),  # an RSA reads RMS back as RAV
+        "unit": Choice(":UNIT:POW", "DBM"),
+    },
+    ascii_format=":FORM:TRAC:DATA ASC",
     may_omit_newline=True,
     trace_query=":TRAC:DATA? TRACE1",
     sweep_query=":INIT:IMM;*OPC?",
@@ -81,8 +123,10 @@ RIGOL = Dialect(
     error_query=":SYST:ERR?",
 )
 
-SIGLENT = Dialect(
-    maker=r"^Siglent Technologies,\s*S[SV]A",
+_RSA = replace(_DSA, identity=r"^Rigol Technologies,\s*RSA", mode=Choice(":INST:SEL", "SA"))
+
+_SSA3000 = Dialect(
+    identity=r"^Siglent( Technologies)?,\s*SSA",
     headers={
         "frequency": ":FREQ:CENT",
         "span": ":FREQ:SPAN",
@@ -91,12 +135,35 @@ SIGLENT = Dialect(
         "reference_level": ":DISP:WIND:TRAC:Y:RLEV",
         "attenuation": ":POW:ATT",
     },
-    setup=(":DET:TRAC1 AVER", ":FORM ASC"),
-    optional_setup=(":AVER:TYPE POW", ":UNIT:POW DBM"),
-    words={":DET:TRAC1": ("AVER",), ":AVER:TYPE": ("POW",), ":UNIT:POW": ("DBM",)},
+    choices={
+        "trace mode": Choice(":TRAC1:MODE", "WRIT"),
+        "detector": Choice(":DET:TRAC1", "AVER"),
+        "average type": Choice(":AVER:TYPE", "POW"),
+        "unit": Choice(":UNIT:POW", "DBM"),
+    },
+    ascii_format=":FORM ASC",
     trace_query=":TRAC:DATA? 1",
     sweep_query=":INIT;*OPC?",
     trusts_opc=False,
     joins_queries=False,
     error_query=None,
 )
+
+_SVA = replace(
+    _SSA3000,
+    identity=r"^Siglent( Technologies)?,\s*(SVA|SSA3[^,]*(-R|Plus))",
+    mode=Choice(":INST", "SA"),
+)
+
+_SSA5000 = replace(
+    _SVA,
+    identity=r"^Siglent( Technologies)?,\s*SSA5",
+    choices={**_SVA.choices, "trace mode": Choice(":TRAC1:TYPE", "WRIT")},
+    trace_query=":TRAC1:DATA?",
+)
+
+# The first that matches the identity is used.
+ROHDE_SCHWARZ = (_FPC, _FSV)
+KEYSIGHT = (_X_SERIES,)
+RIGOL = (_DSA, _RSA)
+SIGLENT = (_SSA5000, _SVA, _SSA3000)

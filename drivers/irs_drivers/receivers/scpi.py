@@ -68,6 +68,14 @@ class ScpiReceiver(ScpiDevice, Receiver):
                 self.ask("*IDN?")  # closing at once can discard what is still unread
         super().close()
 
+    def caveats(self) -> list[str]:
+        caveats = super().caveats()
+        if not self.options.checks:
+            caveats.append("Overload and changed settings are not checked: `checks` is empty.")
+        if not self.options.error_queue:
+            caveats.append("The error queue is not checked: `error_queue` is off.")
+        return caveats
+
     def emulate(self, wiring: Wiring) -> Emulator:
         patience_s = self.options.timeout_s + self._sweep_s
         return DescribedEmulator(wiring, self.options, self._values, patience_s).start()

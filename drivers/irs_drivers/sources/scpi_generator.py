@@ -1,6 +1,7 @@
 """A signal generator. RF goes on only after its settings have been read back."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from time import sleep
 from typing import Self
@@ -8,6 +9,7 @@ from typing import Self
 from pydantic import model_validator
 
 from irs_drivers.emulators.generator import GeneratorEmulator
+from irs_drivers.read_back import rounding_caveats
 from irs_drivers.transport.scpi_device import ScpiDevice, VisaOptions
 from irs_drivers.transport.scpi_replies import parse_number
 from irs_testbed.devices import Dbm, DeviceError, Emulator, Hertz, Source, SourceOptions, Wiring
@@ -46,6 +48,7 @@ class ScpiGenerator(ScpiDevice, Source):
     tested_against = "an emulator written from makers' examples and public drivers; no instrument"
     _known_as = ""
     _is_open = _may_transmit = False
+    _rounded: Sequence[str] = ()
 
     def open(self) -> str:
         identity = self.connect()
@@ -88,6 +91,9 @@ class ScpiGenerator(ScpiDevice, Source):
             self._check_settings()
         self._switch(on)
 
+    def caveats(self) -> list[str]:
+        return [*super().caveats(), *self._rounded]
+
     def emulate(self, wiring: Wiring) -> Emulator:
         return GeneratorEmulator(wiring, self.options.resource, self.options.timeout_s).start()
 
@@ -97,7 +103,7 @@ class ScpiGenerator(ScpiDevice, Source):
 
     def _check_settings(self) -> None:
         options = self.options
-        offset = None if options.preset else self.ask_if_known(f"{_OFFSET}?")
+        offset = None if options.preset else self.ask_if_known(f"{_OFFSET}?", "the level offset")
         if offset is not None and (offset_db := parse_number(offset)):
             raise DeviceError(
                 f"it has a level offset of {offset_db:g} dB, so `level` would not be what leaves "
@@ -115,6 +121,10 @@ class ScpiGenerator(ScpiDevice, Source):
                 f"{self._tuned_hz / 1e9:.9g} GHz and {options.level_dbm:g} dBm. Check its range, "
                 "its unit of power, and that nobody else is using it."
             )
+        self._rounded = [
+            *rounding_caveats("frequency", self._tuned_hz, frequency_hz, "Hz"),
+            *rounding_caveats("level", options.level_dbm, level_dbm, "dBm"),
+        ]
 
     def _switch(self, on: bool) -> None:
         """Retries by itself: the link idles for a whole run, and nobody retries after `close`."""

@@ -31,7 +31,9 @@ class ScpiDevice(Device):
     def __init__(self, options: Any, frequency_hz: float) -> None:
         super().__init__(options, frequency_hz)
         self.link = VisaLink(options.resource or "", options.visa_library)
-        self._is_answered: dict[str, bool] = {}
+        self._answered: set[str] = set()
+        self._unanswered: dict[str, str] = {}  # queries that are off, and what each checks
+        self._given_up: set[str] = set()  # those already tried since `connect`
 
     @property
     def address(self) -> str | None:
@@ -40,10 +42,16 @@ class ScpiDevice(Device):
     def close(self) -> None:
         self.link.close()
 
+    def caveats(self) -> list[str]:
+        return [
+            f"A check of {subject} is off: `{query}` got no answer."
+            for query, subject in self._unanswered.items()
+        ]
+
     def connect(self, expected: str = "") -> str:
         """Open the link and return `*IDN?`, which must match the regular expression `expected`."""
-        self.link.open()
-        identity = self._identity()
+        self._given_up.clear()
+        self._connected_to = identity = self._open_link()
         if not re.search(expected, identity, re.IGNORECASE):
             raise DeviceError(
                 f"{self.link.name} answers *IDN? with {excerpt(identity)}, which is not what the "
@@ -66,18 +74,31 @@ class ScpiDevice(Device):
                 return answers
         raise DeviceError(f"it gave {len(answers)} answers to {len(queries)} queries.")
 
-    def ask_if_known(self, query: str) -> str | None:
-        """For a query that some models lack. They stay silent, so each is tried only once."""
-        if query in self._is_answered:
-            return self.ask(query) if self._is_answered[query] else None
-        try:
-            answer = self.ask(query)
-        except NoReplyError:
-            self.connect()  # in case the answer is only late
-            self.link.write("*CLS")
-            answer = None
-        self._is_answered[query] = answer is not None
-        return answer
+    def ask_if_known(self, query: str, subject: str = "its state") -> str | None:
+        """For a query that some models lack. None if there is no answer, which becomes a caveat.
+
+        An unknown query and a late answer look alike, so it is asked twice at first, and once more
+        after each reopening. Once a query has been answered, silence is a fault.
+        """
+        if query in self._answered:
+            return self.ask(query)
+        if query in self._given_up:
+            return None
+        for _ in range(1 if query in self._unanswered else 2):
+            try:
+                answer = self.ask(query)
+            except NoReplyError:
+                # A late answer would pass for that of the next query.
+                if (identity := self._open_link()) != self._connected_to:
+                    raise DeviceError(f"{excerpt(identity)} answered in its place.") from None
+                self.link.write("*CLS")
+            else:
+                self._answered.add(query)
+                self._unanswered.pop(query, None)
+                return answer
+        self._unanswered[query] = subject
+        self._given_up.add(query)
+        return None
 
     def wait_until_done(self, extra_s: float = _SLOW_COMMAND_S, query: str = "*OPC?") -> None:
         if (answer := self.ask(query, extra_s)).lstrip("+") != "1":
@@ -87,14 +108,15 @@ class ScpiDevice(Device):
         """Empty the error queue, if the instrument has one."""
         errors: list[str] = []
         while len(errors) < _MOST_QUEUED_ERRORS:
-            answer = self.ask_if_known(query)
+            answer = self.ask_if_known(query, "the error queue")
             if answer is None or (error := parse_error(answer)) is None:
                 break
             errors.append(error)
         return errors
 
-    def _identity(self) -> str:
-        """Skip greetings, and replies that were meant for an earlier connection."""
+    def _open_link(self) -> str:
+        """Returns the identity. Skips greetings, and replies meant for an earlier connection."""
+        self.link.open()
         self.link.write("*IDN?")
         line = ""
         try:

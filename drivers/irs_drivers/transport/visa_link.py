@@ -42,6 +42,7 @@ class VisaLink:
     def __init__(self, resource: str, library: str) -> None:
         self.name, self._library = resource, library
         self.is_socket = resource.upper().endswith("::SOCKET")
+        self._signals_end = not (self.is_socket or resource.upper().startswith("ASRL"))
         self._resource: Any = None
         self._timeout_s: float | None = None
         self._may_owe_newline = False
@@ -85,27 +86,33 @@ class VisaLink:
             resource.write_raw(data)
 
     def read(self, timeout_s: float, newline_after_block: bool = True) -> bytes:
-        """One line, or one `#` block, which may hold newlines and so is read by its length."""
-        deadline_s, reply = perf_counter() + timeout_s, b""
+        """One line, or one `#` block, which may hold newlines and so is read by its length.
+
+        On VXI-11, HiSLIP, USB and GPIB, the END signal also ends a reply.
+        """
+        deadline_s, reply, piece = perf_counter() + timeout_s, b"", b""
         try:
             while count := _bytes_wanted(reply, newline_after_block):
                 if len(reply) > MAX_REPLY_BYTES:
                     raise DeviceError(f"a reply ran past the limit of {MAX_REPLY_BYTES:,} bytes.")
                 with self._in_use() as resource:
-                    if reply and perf_counter() > deadline_s + timeout_s:
+                    if perf_counter() > deadline_s + timeout_s and piece:
                         raise TimeoutError
                     if timeout_s != self._timeout_s:
                         resource.timeout, self._timeout_s = 1000 * timeout_s, timeout_s
-                    reply += resource.read_bytes(count, break_on_termchar=True)
+                    piece = resource.read_bytes(count, break_on_termchar=True)
+                reply = (reply + piece).lstrip(b"\0")  # padding after the previous reply
                 if self._may_owe_newline and reply == b"\n":
                     reply = b""
                 self._may_owe_newline = False
+                if self._signals_end and reply and _has_ended(reply, len(piece) < count):
+                    break
         except NoReplyError as error:
             message = f"no whole reply came from {self.name} within {timeout_s:.3g} s."
             raise NoReplyError(message) from error
         finally:
             trace(self.name, "<", reply)
-        self._may_owe_newline = reply.startswith(b"#") and not newline_after_block
+        self._may_owe_newline = _is_bare_block(reply)
         return reply
 
     @contextmanager
@@ -137,6 +144,16 @@ def _bytes_wanted(reply: bytes, newline_after_block: bool) -> int:
     if not newline_after_block:
         return 1 if span is None else span[1] - len(reply)
     return 0 if span and len(reply) > span[1] and reply.endswith(b"\n") else _CHUNK_BYTES
+
+
+def _has_ended(reply: bytes, stopped_early: bool) -> bool:
+    """A read stops early at a newline or at END. Nothing need follow a block."""
+    return (stopped_early and not reply.endswith(b"\n")) or _is_bare_block(reply)
+
+
+def _is_bare_block(reply: bytes) -> bool:
+    span = block_span(reply) if reply.startswith(b"#") else None
+    return span is not None and span[1] == len(reply)
 
 
 def _first_line(error: Exception) -> str:
