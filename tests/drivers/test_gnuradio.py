@@ -147,3 +147,13 @@ def test_a_real_flowgraph_shows_clipping_and_overflow(flowgraph, sink, amplitude
         radio.open()
         with pytest.raises(DeviceError, match=message):
             radio.read()
+
+
+@pytest.mark.parametrize("has_tags", [True, False])
+def test_a_sink_without_tags_is_reported(has_tags):
+    with emulated(GnuRadio, ScriptedWiring(), **QUICK) as (radio, emulator):
+        send, start = emulator._socket.send, 0 if has_tags else 19
+        object.__setattr__(emulator._socket, "send", lambda data: send(data[start:]))
+        radio.open()
+        radio.read()
+        assert any("Pass Tags" in caveat for caveat in radio.caveats()) != has_tags

@@ -100,6 +100,18 @@ def test_a_level_offset_cannot_lift_the_output_past_the_ceiling():
     assert wiring.transmitting == []
 
 
+def test_an_offset_that_cannot_be_read_is_reported():
+    options = {"preset": False, "timeout": "0.2 s"}
+    with emulated(ScpiGenerator, ScriptedWiring(), **options) as (generator, emulator):
+        emulator.handle("SOUR:POW:OFFS?", emulator.unknown)
+        emulator.handle("SOUR:POW?", lambda _: "-30.05")
+        generator.open()
+        assert generator.caveats() == [
+            "A check of the level offset is off: `SOUR:POW:OFFS?` got no answer.",
+            "`level` was rounded from -30 dBm to -30.05 dBm.",
+        ]
+
+
 def test_rf_is_not_turned_back_on_at_a_level_that_someone_raised():
     wiring = ScriptedWiring()
     with emulated(ScpiGenerator, wiring) as (generator, emulator):

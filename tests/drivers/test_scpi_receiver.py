@@ -116,6 +116,11 @@ def test_a_result_that_is_no_power_raises(options, reply, message):
             meter.read()
 
 
+def test_checks_that_the_profile_leaves_out_are_reported():
+    assert len(make_driver(ScpiReceiver, **BARE).caveats()) == 2
+    assert not make_driver(ScpiReceiver, checks=[{"query": "A?", "equals": "1"}]).caveats()
+
+
 def test_relative_values_are_labelled_dbfs():
     assert make_driver(ScpiReceiver, values="complex").unit == "dBFS"
 

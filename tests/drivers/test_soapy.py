@@ -2,15 +2,16 @@ import os
 import shutil
 import subprocess
 import sys
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from irs_drivers.emulators.soapy import SoapyEmulator
+from irs_drivers.emulators.soapy import EmulatedRadio, SoapyEmulator
 from irs_drivers.receivers.soapy import Soapy
 from irs_drivers.transport import soapy_bindings
 from irs_drivers.transport.soapy_bindings import load_bindings, parse_device
@@ -60,6 +61,46 @@ def test_each_reading_is_fresh_and_at_the_fixed_gain(through, band):
         for wiring.power_dbm in (-61.5, -40.25, -83.0):
             assert radio.read() == pytest.approx(wiring.power_dbm + 30, abs=0.01)
         assert radio.unit == "dBFS"
+
+
+@pytest.mark.parametrize("name", ["plutosdr", "hackrf"])
+def test_a_pluto_and_a_hackrf_give_fresh_readings(through, name):
+    wiring = ScriptedWiring()
+    with radio_in(wiring, device=f"driver={name}", sample_rate="8 MS/s") as (radio, _):
+        radio.open()
+        for wiring.power_dbm in (-61.5, -40.25, -83.0):
+            assert radio.read() == pytest.approx(wiring.power_dbm + 20, abs=0.02)
+
+
+@contextmanager
+def raw_stream(name, wiring):
+    """The radio with a stream set up, and a function that reads from it."""
+    with closing(make_driver(Soapy, device=f"driver={name}").emulate(wiring)) as emulator:
+        radio, buffer = EmulatedRadio({"port": emulator.cable.port}), np.empty(4096, np.complex64)
+        with closing(radio):
+            radio.setupStream(1, "CF32", [0])
+            yield radio, lambda timeout_us: radio.readStream(0, [buffer], 4096, timeout_us).ret
+
+
+def test_the_emulated_pluto_streams_from_setup_until_it_is_deactivated():
+    with raw_stream("plutosdr", ScriptedWiring()) as (radio, read):
+        assert min(read(1) for _ in range(40)) > 0
+        radio.deactivateStream(0)
+        assert read(10**9) == 0
+
+
+def test_the_emulated_hackrf_starts_itself_and_keeps_the_rest_of_a_buffer():
+    with raw_stream("hackrf", ScriptedWiring()) as (radio, read):
+        assert read(1) == -1
+        first = read(10**6)
+        radio.deactivateStream(0)
+        assert first + sum(iter(lambda: read(1), -1)) == 131_072
+
+
+def test_a_rounded_gain_is_reported():
+    with radio_in(ScriptedWiring(), gain="76.5 dB") as (radio, _):
+        radio.open()
+        assert radio.caveats() == ["`gain` was rounded from 76.5 dB to 76 dB."]
 
 
 def test_it_tunes_beside_the_carrier(through):

@@ -4,6 +4,7 @@ They talk over loopback, so that another process can use the radio, with or with
 A request is a line, `CALL NUMBER`. The reply is a line with a number; samples follow their count.
 """
 
+import math
 import re
 import socket
 from time import perf_counter
@@ -21,11 +22,14 @@ from irs_testbed.devices import Wiring
 EMULATED_DRIVER = "irs-emulator"
 _PORT = re.compile(rf"driver={EMULATED_DRIVER},port=([0-9]{{1,5}})")
 _RANGES = {"SampleRate": (1e3, 61.44e6), "Frequency": (1e6, 100e9), "Gain": (0, 76)}
+_PRESETS = {"SampleRate": 1e6, "Frequency": 1e9, "Gain": 0.0, "GainMode": 1.0}
 _TIMEOUT, _CORRUPTION, _OVERFLOW, _NOT_SUPPORTED = -1, -3, -4, -5
 _PACKET_SAMPLES = 2040
-_LEFT_OVER_PACKETS = 12
+_LEFT_OVER_SAMPLES = 12 * _PACKET_SAMPLES
+_HACKRF_BUFFER_SAMPLES = 131_072
+_NO_SAMPLES = np.empty(0, np.complex64)
 _AGC_LEVEL_DBFS, _OVERLOAD_DBFS = -12.0, 6.0
-_START_UP_S, _START_UP_DB = 0.0005, -20.0
+_START_UP_S, _START_UP_GAIN = 0.0005, 0.1
 _REPLY_TIMEOUT_S = 10.0
 
 
@@ -58,8 +62,8 @@ class SoapyEmulator(CableEmulator):
 
     def opened(self) -> None:
         self.inbox.clear()
-        self.settings = {"SampleRate": 1e6, "Frequency": 1e9, "Gain": 0.0, "GainMode": 1.0}
-        self._left_over: list[Complexes] = []
+        self.settings = dict(_PRESETS)
+        self._unread: Complexes = _NO_SAMPLES
         self._started_s: float | None = None
         self._sampled_s = self._level_dbm = 0.0
         self._fault: str | None = None
@@ -84,13 +88,11 @@ class SoapyEmulator(CableEmulator):
         if call == "readStream":
             return self._read(timeout_s=number / 1e6)
         if call == "activateStream":
-            self._fault, self._started_s = self.wiring.fault(self.faults), perf_counter()
-            self._sampled_s = 0.0
-            self._tone.begin_reading()
+            self._activate()
         elif call == "deactivateStream":
-            if self._started_s is not None:
-                self._left_over = [self._packet() for _ in range(_LEFT_OVER_PACKETS)]
-            self._started_s = None
+            self._deactivate()
+        elif call == "setupStream":
+            self._set_up()
         elif verb not in ("get", "set") or name not in self.settings:
             return _NOT_SUPPORTED
         elif verb == "get":
@@ -99,9 +101,27 @@ class SoapyEmulator(CableEmulator):
             self.settings[name] = float(np.clip(number, *_RANGES.get(name, (0, 1))))
         return 0
 
+    def _set_up(self) -> None:
+        """Most modules set up a stream without starting it."""
+
+    def _activate(self) -> None:
+        self._fault, self._started_s = self.wiring.fault(self.faults), perf_counter()
+        self._sampled_s = 0.0
+        self._tone.begin_reading()
+
+    def _deactivate(self) -> None:
+        if self._started_s is not None:
+            self._unread = self._sample(_LEFT_OVER_SAMPLES)
+        self._started_s = None
+
     def _read(self, timeout_s: float) -> float | Complexes:
-        if self._left_over:
-            return self._left_over.pop()
+        if not len(self._unread) and (code := self._next_buffer(timeout_s)) is not None:
+            return code
+        packet, self._unread = np.split(self._unread, [_PACKET_SAMPLES])
+        return packet
+
+    def _next_buffer(self, timeout_s: float, count: int = _PACKET_SAMPLES) -> int | None:
+        """Wait for `count` new samples. Returns SoapySDR's code if they do not come."""
         if self._started_s is None or self._fault == "late-reply":
             self.pause(timeout_s)
             return _TIMEOUT
@@ -110,21 +130,61 @@ class SoapyEmulator(CableEmulator):
         if self._fault in ("lost-frame", "garbage"):
             return _OVERFLOW if self._fault == "lost-frame" else _CORRUPTION
         self._level_dbm = self._tone.level_dbm()
-        packet = self._packet()
+        self._unread = self._sample(count)
         self.pause_until(self._started_s + self._sampled_s)
-        return packet
+        return None
 
-    def _packet(self) -> Complexes:
+    def _sample(self, count: int) -> Complexes:
         settings = self.settings
         level_dbfs = _AGC_LEVEL_DBFS if settings["GainMode"] else self._level_dbm + settings["Gain"]
         if self._fault == "overload":
             level_dbfs = _OVERLOAD_DBFS
-        if self._sampled_s < _START_UP_S:
-            level_dbfs += _START_UP_DB
-        self._sampled_s += _PACKET_SAMPLES / settings["SampleRate"]
         turns = (self._carrier_hz - settings["Frequency"]) / settings["SampleRate"]
-        packet = self._tone.samples(_PACKET_SAMPLES, level_dbfs, turns)
-        return packet * np.float32("nan") if self._fault == "not-a-number" else packet
+        samples = self._tone.samples(count, level_dbfs, turns)
+        starting_up = max(round((_START_UP_S - self._sampled_s) * settings["SampleRate"]), 0)
+        samples[:starting_up] *= _START_UP_GAIN
+        self._sampled_s += count / settings["SampleRate"]
+        return samples * np.float32("nan") if self._fault == "not-a-number" else samples
+
+
+class PlutoEmulator(SoapyEmulator):
+    """It streams from `setupStream` on. A read waits for a buffer, whatever its time-out."""
+
+    def _set_up(self) -> None:
+        self._started_s = perf_counter()
+
+    def _activate(self) -> None:
+        self._unread = _NO_SAMPLES
+        super()._activate()
+
+    def _deactivate(self) -> None:
+        self._unread, self._started_s = _NO_SAMPLES, None
+
+    def _next_buffer(self, timeout_s: float, count: int = 0) -> int | None:
+        count = 2 ** math.ceil(math.log2(self.settings["SampleRate"] / 60))
+        return 0 if self._started_s is None else super()._next_buffer(timeout_s, count)
+
+
+class HackRfEmulator(SoapyEmulator):
+    """A read starts the stream by itself. The rest of a buffer outlasts stopping and starting."""
+
+    def _activate(self) -> None:
+        if self._started_s is None:
+            super()._activate()
+
+    def _deactivate(self) -> None:
+        self._started_s = None
+
+    def _next_buffer(self, timeout_s: float, count: int = _HACKRF_BUFFER_SAMPLES) -> int | None:
+        self._activate()
+        full_s = (self._started_s or 0.0) + self._sampled_s + count / self.settings["SampleRate"]
+        if full_s > perf_counter() + timeout_s:
+            self.pause(timeout_s)
+            return _TIMEOUT
+        return super()._next_buffer(timeout_s, count)
+
+
+RADIOS = {"plutosdr": PlutoEmulator, "hackrf": HackRfEmulator}  # by SoapySDR's driver name
 
 
 class EmulatedRadio:
@@ -138,7 +198,9 @@ class EmulatedRadio:
 
     def __getattr__(self, call: str) -> Any:
         """Settings and stream controls, of which only a setter's last argument matters."""
-        return lambda *arguments: self._ask(call, arguments[-1] if call[:3] == "set" else 0)
+        return lambda *arguments: self._ask(
+            call, arguments[-1] if call[3:] in _PRESETS and call[:3] == "set" else 0
+        )
 
     def getHardwareKey(self) -> str:
         return "emulated radio"
@@ -157,9 +219,6 @@ class EmulatedRadio:
 
     def setAntenna(self, direction: int, channel: int, name: str) -> None:
         """Every connector hears the room."""
-
-    def setupStream(self, direction: int, sample_format: str, channels: list[int]) -> object:
-        return object()
 
     def closeStream(self, stream: object) -> None:
         """The stream holds nothing."""

@@ -42,6 +42,7 @@ class GnuRadio(Sdr):
     def __init__(self, options: Any, frequency_hz: float) -> None:
         super().__init__(options, frequency_hz)
         self.link = ZmqLink(options.endpoint or "", options.timeout_s)
+        self._lacks_tags = False
 
     @property
     def address(self) -> str | None:
@@ -56,19 +57,24 @@ class GnuRadio(Sdr):
 
     def capture(self) -> Complexes:
         with self.link.subscription() as messages:
-            samples = self.collect(_unbroken(messages), self.options.buffered)
+            samples = self.collect(self._unbroken(messages), self.options.buffered)
         return samples.astype(complex) / self.options.full_scale
+
+    def caveats(self) -> list[str]:
+        caveat = "Lost samples are not checked: turn on Pass Tags in the ZMQ PUB Sink."
+        return [caveat] if self._lacks_tags else []
 
     def emulate(self, wiring: Wiring) -> Emulator:
         options = self.options
         return FlowgraphEmulator(wiring, options.endpoint, options, options.full_scale)
 
-
-def _unbroken(messages: Iterator[bytes]) -> Iterator[Complexes]:
-    """Lost samples show only if the sink passes tags."""
-    next_offset = None
-    for message in map(parse_message, messages):
-        if next_offset is not None and (message.offset != next_offset or message.is_retimed):
-            raise DeviceError("overflow: samples were lost. Lower the sample rate if it recurs.")
-        next_offset = None if message.offset is None else message.offset + len(message.samples)
-        yield message.samples
+    def _unbroken(self, messages: Iterator[bytes]) -> Iterator[Complexes]:
+        next_offset = None
+        for message in map(parse_message, messages):
+            if next_offset is not None and (message.offset != next_offset or message.is_retimed):
+                raise DeviceError(
+                    "overflow: samples were lost. Lower the sample rate if it recurs."
+                )
+            self._lacks_tags |= message.offset is None
+            next_offset = None if message.offset is None else message.offset + len(message.samples)
+            yield message.samples

@@ -1,7 +1,6 @@
 """Radios through SoapySDR. The stream runs only during a reading, so no queue can grow stale."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from time import perf_counter
 from typing import Annotated, Any
@@ -9,7 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from irs_drivers.emulators.soapy import EMULATED_DRIVER, EmulatedRadio, SoapyEmulator
+from irs_drivers.emulators.soapy import EMULATED_DRIVER, RADIOS, EmulatedRadio, SoapyEmulator
+from irs_drivers.read_back import check_rounding
 from irs_drivers.receivers.sdr import Sdr, SdrOptions
 from irs_drivers.transport.soapy_bindings import load_bindings, parse_device
 from irs_testbed.arrays import Complexes
@@ -22,11 +22,6 @@ _CHUNK_SAMPLES = 8192
 _POLL_US, _FLUSH_US = 100_000, 1000
 _TIMEOUT, _OVERFLOW = -1, -4
 _ERRORS = {-2: "a stream error", -3: "corrupt data", -5: "that it cannot stream"}
-_TOLERANCES: dict[str, dict[str, float]] = {
-    "SampleRate": {"rel_tol": 1e-4},
-    "Frequency": {"abs_tol": 1e3},
-    "Gain": {"abs_tol": 1},
-}
 
 
 def _checked(device: str) -> str:
@@ -53,6 +48,7 @@ class Soapy(Sdr):
     tested_against = "SoapySDR 0.8's real bindings in front of an emulated radio; no real radio"
     _radio: Any = None
     _stream: Any = None
+    _rounded: Sequence[str] = ()
 
     @property
     def address(self) -> str | None:
@@ -73,6 +69,7 @@ class Soapy(Sdr):
         with _explained("it refused its settings", "Check them against the radio's ranges."):
             self._configure()
             self._stream = self._radio.setupStream(_RX, "CF32", [self.options.channel])
+            self._radio.deactivateStream(self._stream)  # a Pluto streams from its setup on
             facts = arguments | dict(self._radio.getHardwareInfo())
             serials = sorted({value for key, value in facts.items() if "serial" in key.lower()})
             return " ".join([self._radio.getHardwareKey(), *filter(None, serials)])
@@ -99,9 +96,14 @@ class Soapy(Sdr):
             self._radio.deactivateStream(self._stream)
         return samples
 
+    def caveats(self) -> list[str]:
+        return list(self._rounded)
+
     def emulate(self, wiring: Wiring) -> Emulator:
         options = self.options
-        return SoapyEmulator(wiring, options.device, options.timeout_s, self.frequency_hz).start()
+        name = parse_device(options.device)["driver"] if options.device else ""
+        radio = RADIOS.get(name, SoapyEmulator)
+        return radio(wiring, options.device, options.timeout_s, self.frequency_hz).start()
 
     def _configure(self) -> None:
         radio, options = self._radio, self.options
@@ -116,20 +118,18 @@ class Soapy(Sdr):
             radio.setGainMode(*port, False)  # first, or a Pluto ignores the gain in silence
             if radio.getGainMode(*port):
                 raise DeviceError("its automatic gain control stays on, and would hide any change.")
-        for name, key, wanted in (
-            ("SampleRate", "sample_rate", options.sample_rate),
-            ("Frequency", "frequency", self.frequency_hz - options.tone_offset_hz),
-            ("Gain", "gain", options.gain_db),
+        tuned_hz, rounded = self.frequency_hz - options.tone_offset_hz, []
+        for name, key, wanted, unit, tolerance in (
+            ("SampleRate", "sample_rate", options.sample_rate, "S/s", {"rel_tol": 1e-4}),
+            ("Frequency", "frequency", tuned_hz, "Hz", {"abs_tol": 1e3}),
+            ("Gain", "gain", options.gain_db, "dB", {"abs_tol": 1.0}),
         ):
             trace(self.address, ">", f"set{name} {wanted:.12g}")
             getattr(radio, f"set{name}")(*port, wanted)
             actual = getattr(radio, f"get{name}")(*port)
             trace(self.address, "<", f"{actual:.12g}")
-            if not math.isclose(actual, wanted, **_TOLERANCES[name]):
-                raise DeviceError(
-                    f"it set {key} to {actual:.9g}, not to {wanted:.9g}. Ask for a value that it "
-                    "offers."
-                )
+            rounded += check_rounding(key, wanted, actual, unit, tolerance)
+        self._rounded = rounded
 
     def _receive(self, timeout_us: int) -> tuple[int, Complexes]:
         buffer = np.empty(_CHUNK_SAMPLES, np.complex64)
@@ -138,7 +138,10 @@ class Soapy(Sdr):
         return code, buffer[: max(code, 0)]
 
     def _flush(self) -> None:
-        """A USRP keeps what was on its way when the stream stopped."""
+        """Drop what a USRP or HackRF kept from the last reading. It must precede activation.
+
+        A HackRF that is activated with part of a buffer unread serves old buffers as new ones.
+        """
         deadline_s = perf_counter() + self.options.timeout_s
         while (code := self._receive(_FLUSH_US)[0]) > 0 or code == _OVERFLOW:
             if perf_counter() > deadline_s:

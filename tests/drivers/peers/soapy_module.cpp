@@ -52,6 +52,7 @@ public:
     Stream *setupStream(int direction, const std::string &format, const std::vector<size_t> &,
                         const Kwargs &) override {
         if (direction != SOAPY_SDR_RX || format != "CF32") throw std::runtime_error("bad stream");
+        ask("setupStream");
         return (Stream *)this;
     }
     int activateStream(Stream *, int, long long, size_t) override { return ask("activateStream"); }
