@@ -73,9 +73,10 @@ def test_the_wrong_port_of_a_modem_is_explained():
         (["+CESQ: 99,99,255,255,255,255,30,60,21"], ("cesq", "nr"), (-96.5, None)),
         (ANTENNAS, ("qrsrp", "lte", 1), (-105, None)),
         (ANTENNAS, ("qrsrp", "nr", 3), (-91, None)),
-        (DUAL, ("qeng", "lte"), (-92, "271")),
-        (DUAL, ("qeng", "nr"), (-95, "747")),
-        (NR, ("qeng", "nr"), (-107, "299")),
+        (DUAL, ("qeng", "lte"), (-92, "PCI 271, ARFCN 1300")),
+        (DUAL, ("qeng", "nr"), (-95, "PCI 747, ARFCN 504990")),
+        (NR, ("qeng", "nr"), (-107, "PCI 299, ARFCN 633984")),
+        (['+QENG: "NR5G-NSA",001,01,747,-95,12,-11'], ("qeng", "nr"), (-95, "PCI 747")),
     ],
 )
 def test_each_layout(reply, arguments, expected):
@@ -142,14 +143,25 @@ def test_a_fault_raises_and_reopening_gives_the_next_true_reading(fault):
         assert modem.read() == -70.5
 
 
-def test_a_handover_is_noticed_even_after_reopening():
-    with emulated(Modem, ScriptedWiring(), report="qeng", **QUICK) as (modem, emulator):
+@pytest.mark.parametrize("technology", ["lte", "nr"])
+@pytest.mark.parametrize(
+    ("name", "cell"), [("cell", "PCI 12, ARFCN"), ("arfcn", "PCI 271, ARFCN 12")]
+)
+def test_a_handover_is_noticed_even_after_reopening(technology, name, cell):
+    options = {"report": "qeng", "technology": technology, **QUICK}
+    with emulated(Modem, ScriptedWiring(), **options) as (modem, emulator):
         modem.open()
         modem.read()
-        emulator.cell = 12
+        assert modem.caveats() == []
+        setattr(emulator, name, 12)
         modem.open()
-        with pytest.raises(DeviceError, match="from cell '271' to cell '12'"):
+        with pytest.raises(DeviceError, match=f"from cell 'PCI 271, ARFCN .*' to cell '{cell}"):
             modem.read()
+
+
+def test_a_report_without_the_cell_says_that_a_handover_would_go_unnoticed():
+    [caveat] = make_driver(Modem, report="cesq").caveats()
+    assert caveat.startswith("Handovers are not checked")
 
 
 def test_only_qrsrp_has_antennas():

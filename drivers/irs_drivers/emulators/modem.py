@@ -31,7 +31,7 @@ class ModemEmulator(SerialEmulator):
         self, wiring: Wiring, port: str | None, patience_s: float, technology: str, refresh_s: float
     ) -> None:
         super().__init__(wiring, port, patience_s, baud=None)
-        self.cell = 271
+        self.cell, self.arfcn = 271, 633_984 if technology == "nr" else 1300
         self._is_nr, self._refresh_s = technology == "nr", refresh_s
         self._reports = {
             "AT+CESQ": self._cesq,
@@ -82,9 +82,9 @@ class ModemEmulator(SerialEmulator):
             return '+QENG: "servingcell","SEARCH"'
         cell, rsrp = f"001,01,2D1AB04,{self.cell}", _whole(rsrp_dbm)
         if self._is_nr:
-            fields = f'"NR5G-SA","TDD",{cell},1A2B,633984,78,12,{rsrp},-11,12,1,-'
+            fields = f'"NR5G-SA","TDD",{cell},1A2B,{self.arfcn},78,12,{rsrp},-11,12,1,-'
         else:
-            fields = f'"LTE","FDD",{cell},1300,3,5,5,1A2B,{rsrp},-9,-63,9,6,80,-'
+            fields = f'"LTE","FDD",{cell},{self.arfcn},3,5,5,1A2B,{rsrp},-9,-63,9,6,80,-'
         return f'+QENG: "servingcell","NOCONN",{fields}'
 
 

@@ -76,6 +76,13 @@ class Modem(SerialDevice, Receiver):
             )
         return rsrp_dbm
 
+    def caveats(self) -> list[str]:
+        if self.options.report != "qeng":
+            return ["Handovers are not checked: only `report: qeng` names the cell."]
+        if self._cell and "ARFCN" not in self._cell:
+            return ["Handovers to another carrier are not checked: the report has no ARFCN."]
+        return []
+
     def emulate(self, wiring: Wiring) -> Emulator:
         options = self.options
         return ModemEmulator(

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from irs_testbed.devices import DeviceError
 from irs_testbed.errors import excerpt
@@ -26,7 +26,7 @@ class _Line:
     marks: dict[int, str]  # fields, counted from 0, by which the line is known
     rsrp_field: int
     scale: _Scale = _Scale(-140, -44)
-    cell_field: int | None = None
+    cell_fields: dict[str, int] = field(default_factory=dict)  # a PCI is unique on one carrier only
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,10 @@ REPORTS = {
         'AT+QENG="servingcell"',
         "+QENG:",
         (
-            _Line("lte", {0: "servingcell", 2: "LTE"}, 13, cell_field=7),
-            _Line("lte", {0: "LTE"}, 11, cell_field=5),
-            _Line("nr", {0: "servingcell", 2: "NR5G-SA"}, 12, cell_field=7),
-            _Line("nr", {0: "NR5G-NSA"}, 4, cell_field=3),
+            _Line("lte", {0: "servingcell", 2: "LTE"}, 13, cell_fields={"PCI": 7, "ARFCN": 8}),
+            _Line("lte", {0: "LTE"}, 11, cell_fields={"PCI": 5, "ARFCN": 6}),
+            _Line("nr", {0: "servingcell", 2: "NR5G-SA"}, 12, cell_fields={"PCI": 7, "ARFCN": 9}),
+            _Line("nr", {0: "NR5G-NSA"}, 4, cell_fields={"PCI": 3, "ARFCN": 7}),
         ),
     ),
 }
@@ -62,7 +62,7 @@ REPORTS = {
 def parse_rsrp(
     reply: Sequence[str], report: str, technology: str, antenna: int = 0
 ) -> tuple[float, str | None]:
-    """The RSRP in dBm, and the physical cell identity if the report has one."""
+    """The RSRP in dBm, and as much of the cell's identity as the report has."""
     prefix = REPORTS[report].prefix
     answers = [text for text in reply if text.startswith(prefix)]
     for answer in answers:
@@ -71,8 +71,8 @@ def parse_rsrp(
             value = fields.get(line.rsrp_field + antenna, "")
             is_wanted = line.technology == technology and line.marks.items() <= fields.items()
             if is_wanted and value not in _ABSENT:
-                cell = None if line.cell_field is None else fields[line.cell_field]
-                return _in_dbm(value, line.scale, answer), cell
+                cell = [f"{key} {fields[n]}" for key, n in line.cell_fields.items() if n in fields]
+                return _in_dbm(value, line.scale, answer), ", ".join(cell) or None
     raise DeviceError(
         f"no {technology.upper()} RSRP in {excerpt(' '.join(answers or reply))}. Check "
         "`technology`, and that the modem has found a cell."
