@@ -1,19 +1,16 @@
-# The Teensy codebook controller (near-field-ris-controller), with its 64 x 64 surface.
+# The Teensy codebook controller (near-field-ris-controller), with its 64 x 80 surface.
 #
 #   irs-testbed campaign run profiles/teensy.yaml --backend emulator
 #
-# Its carrier, pitch and wiring are not published, so they are yours to give.
+# Its carrier and pitch are not published, so you must give them. Its wiring is inferred.
 
 frequency: 28 GHz             # CHECK: your surface's carrier
 
 boards:
   - driver: teensy-codebook
     port:                     # FILL IN: /dev/ttyACM0 or COM3
-    element_map:              # FILL IN: a file with each element's bit in the mask, 0 to 10239
+    # element_map: map.csv    # for other wiring: each element's bit in the mask, 0 to 10239
     # pitch: [5 mm, 5 mm]     # with it, fewer readings are needed
-    rows: 64
-    columns: 64
-    mask_bytes: 1280
 
 receivers:
   - name: ue
@@ -22,7 +19,7 @@ receivers:
     sweep_time: 10 ms
 
 surface:
-  groups: [8, 8]              # 64 tiles; smaller ones gain more and need more readings
+  groups: [8, 8]              # 80 tiles; smaller ones gain more and need more readings
 
 campaign:
   measurements: 200

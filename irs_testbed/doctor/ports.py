@@ -42,7 +42,7 @@ def _entry(info: Any, description: str) -> list[str]:
     if (vendor, info.pid) == _RIS_USB_ID and str(info.serial_number).startswith(_RIS_SERIAL_PREFIX):
         return ["boards:", "  - driver: opensource-ris    # probably: it has that board's USB chip"]
     if vendor == _TEENSY_VENDOR:
-        return ["boards:", "  - driver: teensy-codebook   # add its element_map"]
+        return ["boards:", "  - driver: teensy-codebook   # if it has the codebook firmware"]
     if vendor == _QUECTEL_VENDOR:
         return ["receivers:", "  - driver: modem             # if this is its AT port"]
     return ["boards:", "  - driver: serial            # add rows and columns, or name its driver"]

@@ -1,3 +1,4 @@
+import zlib
 from contextlib import closing
 
 import numpy as np
@@ -123,7 +124,7 @@ def test_an_unforeseen_pattern_costs_one_mask():
 
 def test_chunks_shrink_to_the_memory_that_it_has():
     wiring = ScriptedWiring()
-    patterns = np.random.default_rng(0).integers(2, size=(1100, 4096))
+    patterns = np.random.default_rng(0).integers(2, size=(1100, 5120))
     with emulated(TeensyCodebook, wiring, timeout="30 s") as (board, emulator):
         counts = uploads_of(emulator)
         board.open()
@@ -160,9 +161,77 @@ def test_an_upload_left_by_a_killed_run_is_brought_to_an_end():
     assert np.array_equal(wiring.shown, PATTERNS[:1])
 
 
-def test_hardware_needs_the_element_map():
+def mask_of(rows, columns, **options):
+    pattern = np.zeros((64, 80), int)
+    pattern[rows, columns] = 1
+    return make_driver(TeensyCodebook, **options)._mask(pattern.ravel())
+
+
+@pytest.mark.parametrize(
+    ("row", "column", "index", "value"), [(0, 0, 20, 0x80), (17, 35, 107, 0x40), (63, 79, 1239, 1)]
+)
+def test_the_built_in_map_places_single_elements(row, column, index, value):
+    assert mask_of(row, column) == bytes(index) + bytes([value]) + bytes(1279 - index)
+
+
+def test_the_built_in_map_gives_the_published_checksums():
+    assert zlib.crc32(mask_of(0, slice(None))) == 0x66D5C386
+    assert zlib.crc32(mask_of(slice(None), slice(None))) == 0x9F14E6AA
+    assert "inferred" in make_driver(TeensyCodebook).caveats()[0]
+
+
+def test_first_element_mirrors_the_built_in_map():
+    assert mask_of(0, 79, first_element="top-right") == mask_of(0, 0)
+
+
+@pytest.mark.parametrize(
+    ("options", "columns"),
+    [
+        ({}, 80),
+        ({"element_map": list(range(5120))}, 80),
+        ({"element_map": list(range(4096))}, 64),
+        ({"element_map": "snake-rows"}, 64),
+        ({"mask_bytes": 512}, 64),
+        ({"rows": 64, "columns": 64, "mask_bytes": 1280, "first_element": "top-left"}, 64),
+    ],
+)
+def test_a_profile_written_for_64_columns_keeps_them(options, columns):
+    board = make_driver(TeensyCodebook, **options)
+    assert (board.layout.rows, board.layout.columns) == (64, columns)
+    assert TeensyCodebook.Options.model_validate(board.options.to_record()) == board.options
+
+
+@pytest.mark.parametrize(("fault", "uploads"), [("lost-ack", [3]), ("reboot", [3, 2])])
+def test_reopening_uploads_again_only_if_the_codebook_is_gone(fault, uploads):
+    wiring = ScriptedWiring()
+    with emulated(TeensyCodebook, wiring, **SMALL, timeout="0.3 s") as (board, emulator):
+        counts = uploads_of(emulator)
+        board.open()
+        board.expect(iter(PATTERNS))
+        switch(board, PATTERNS[0])
+        wiring.faults = [fault]
+        with pytest.raises(DeviceError):
+            switch(board, PATTERNS[1])
+        board.open()
+        switch(board, PATTERNS[1])
+    assert counts == uploads
+    assert np.array_equal(wiring.shown[-1], PATTERNS[1])
+
+
+def test_a_codebook_that_another_program_uploaded_is_replaced():
+    wiring = ScriptedWiring()
+    with emulated(TeensyCodebook, wiring, **SMALL) as (board, emulator):
+        other = make_driver(TeensyCodebook, **SMALL | emulator.options)
+        for device, pattern in ((board, 0), (other, 1), (board, 0)):
+            with closing(device):
+                device.open()
+                switch(device, PATTERNS[pattern])
+    assert np.array_equal(wiring.shown, PATTERNS[[0, 1, 0]])
+
+
+def test_hardware_of_another_size_needs_the_element_map():
     with pytest.raises(DeviceError, match="fill in `element_map`"):
-        make_driver(TeensyCodebook, port="nowhere").open()
+        make_driver(TeensyCodebook, columns=64).open()
 
 
 def test_a_map_must_fit_the_mask():

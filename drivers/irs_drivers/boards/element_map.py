@@ -18,7 +18,7 @@ _MOST_SLOTS = 4 * MAX_ELEMENTS
 _SLOT = re.compile(r"[0-9]{1,9}")
 
 
-def _read_map(value: Any, info: ValidationInfo) -> Any:
+def read_map(value: Any, info: ValidationInfo) -> Any:
     """A file becomes its numbers, so that a stored profile needs no other file."""
     if value in _ORDERS:
         return value
@@ -45,7 +45,7 @@ def _as_pair(value: Any) -> Any:
 Corner = Literal["top-left", "top-right", "bottom-left", "bottom-right"]
 ElementMap = Annotated[
     Literal["rows", "columns", "snake-rows", "snake-columns"] | list[int],
-    BeforeValidator(_read_map, json_schema_input_type=str | list[int | list[int]]),
+    BeforeValidator(read_map, json_schema_input_type=str | list[int | list[int]]),
 ]
 _Length = Annotated[Metres, Field(gt=0)]
 Pitch = Annotated[

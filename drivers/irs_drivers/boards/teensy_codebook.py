@@ -8,21 +8,18 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from time import perf_counter
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from pydantic import Field, model_validator
 
-from irs_drivers.boards.element_map import ElementMap, GridOptions
+from irs_drivers.boards.teensy_options import MOST_MASK_BYTES, MOST_MASKS, TeensyOptions
 from irs_drivers.emulators.teensy_codebook import TeensyEmulator
-from irs_drivers.transport.serial_device import SerialDevice, SerialOptions
+from irs_drivers.transport.serial_device import SerialDevice
 from irs_drivers.transport.serial_link import SilenceError
 from irs_testbed.arrays import Ints
-from irs_testbed.devices import Board, BoardOptions, DeviceError, Emulator, Layout, Wiring
+from irs_testbed.devices import Board, DeviceError, Emulator, Layout, Wiring
 from irs_testbed.errors import excerpt
-from irs_testbed.profile.settings import refusal
 
-_MOST_MASKS, _MOST_MASK_BYTES = 1024, 1280
 _BITS_A_BYTE = 10  # 8N1, should a real serial line be in the way
 _FILLER = b"\n" * 16_384  # payload during an upload, and blank lines after it
 _LONGEST_FILLING_S = 15.0
@@ -31,29 +28,9 @@ _REBOOT_WORDS = ("RAM_STORE", "NO_CODEBOOK", "OK BOOT", "store=empty")
 
 
 class TeensyCodebook(SerialDevice, Board):
-    """The Teensy codebook controller (near-field-ris-controller), one bit, over USB serial."""
+    """The Teensy codebook controller (near-field-ris-controller), 64 × 80, one bit, over USB."""
 
-    class Options(GridOptions, SerialOptions, BoardOptions):
-        baud: int = Field(921_600, gt=0)
-        """Bits a second. Native USB ignores it."""
-        rows: int = Field(64, ge=1)
-        """Elements from top to bottom."""
-        columns: int = Field(64, ge=1)
-        """Elements from left to right."""
-        element_map: ElementMap | None = None
-        """A list or file that gives each element, in reading order, its bit in the mask; bit 0 is
-        the first byte's highest. Or a named order, as for `serial`. Hardware needs it."""
-        mask_bytes: int = Field(_MOST_MASK_BYTES, ge=1, le=_MOST_MASK_BYTES)
-        """The length of a mask. Bits that no element uses are 0."""
-        chunk: int = Field(_MOST_MASKS, ge=1, le=_MOST_MASKS)
-        """The most masks in one upload. It is halved for as long as the Teensy lacks the memory."""
-
-        @model_validator(mode="after")
-        def _check_fit(self) -> Self:
-            if (needed := int(self.slots().max()) // 8 + 1) > self.mask_bytes:
-                raise refusal(f"the elements need {needed} bytes", "mask_bytes")
-            return self
-
+    Options = TeensyOptions
     tested_against = "an emulator written from the source of firmware 3; no real board"
 
     def __init__(self, options: Any, frequency_hz: float) -> None:
@@ -69,13 +46,12 @@ class TeensyCodebook(SerialDevice, Board):
         return Layout(self.options.rows, self.options.columns, 1, self.options.pitch_m)
 
     def open(self) -> str:
-        if self.options.element_map is None:
+        if not (self.options.element_map or self.options.uses_built_in_map):
             raise DeviceError(
-                "fill in `element_map`: which bit of a mask drives which element depends on the "
-                "wiring. `irs-testbed drivers teensy-codebook` explains it."
+                "fill in `element_map`, or remove `rows`, `columns` and `mask_bytes` to use the "
+                "built-in map of the makers' 64 x 80 surface."
             )
         self.link.open()
-        self._index_of = {}
         if self._skip_to(b"\nPING\n", "PONG") is None:
             self._finish_upload()
             self._skip_to(b"PING\n", "PONG")
@@ -85,7 +61,10 @@ class TeensyCodebook(SerialDevice, Board):
                 f"{self.link.name} does not answer PING and STATUS. Check that it is the Teensy, "
                 "with the codebook firmware."
             )
-        self._status = status
+        if (
+            status != self._status
+        ):  # otherwise our codebook is still there: its CRC is in the status
+            self._status, self._index_of = status, {}
         return self.with_adapter("Teensy codebook controller")
 
     def expect(self, patterns: Iterator[Ints]) -> None:
@@ -109,9 +88,13 @@ class TeensyCodebook(SerialDevice, Board):
         self._send("STATUS")
         self._require(self._status)
 
+    def caveats(self) -> list[str]:
+        caveat = "The element map is inferred, and has not been tested on a real surface."
+        return [caveat] if self.options.uses_built_in_map else []
+
     def emulate(self, wiring: Wiring) -> Emulator:
         options = self.options
-        wired = {"element_map": options.element_map or "rows"}
+        wired = {} if options.uses_built_in_map else {"element_map": options.element_map or "rows"}
         return TeensyEmulator(wiring, self._slots, options.port, options.timeout_s, wired).start()
 
     def _mask(self, pattern: Ints) -> bytes:
@@ -151,7 +134,7 @@ class TeensyCodebook(SerialDevice, Board):
     def _finish_upload(self) -> None:
         """An upload that was cut short never times out, and takes even ABORT for payload."""
         deadline_s = perf_counter() + _LONGEST_FILLING_S
-        for _ in range(_MOST_MASKS * _MOST_MASK_BYTES // len(_FILLER)):
+        for _ in range(MOST_MASKS * MOST_MASK_BYTES // len(_FILLER)):
             self.link.write(_FILLER)
             if self.link.read_waiting() or perf_counter() > deadline_s:
                 return
