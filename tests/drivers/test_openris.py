@@ -1,5 +1,7 @@
 import socket
-from contextlib import closing
+import struct
+from contextlib import closing, contextmanager
+from threading import Thread
 
 import numpy as np
 import pytest
@@ -9,9 +11,9 @@ from irs_drivers.boards.openris import OpenRis
 from irs_testbed.devices import DeviceError
 from irs_testbed.profile.setup import load_setup
 from support import (
+    PATIENCE_S,
     ScriptedWiring,
     closed_port,
-    dialogue,
     emulated,
     make_driver,
     wait_for,
@@ -20,7 +22,30 @@ from support import (
 
 ROW = b" ".join([b"0"] * 32)
 BLANK = b";".join([ROW] * 16)
+PROBE = b"01" + b" " * 1023
 TOP_LEFT = (np.arange(256) == 0).astype(int)
+
+
+@contextmanager
+def dialogue(*exchanges):
+    """A free server: it takes the probe, then (frame, reply) pairs on a second connection."""
+    connections, heard = [[(PROBE, b"b")], exchanges], []
+
+    def serve():
+        for script in connections:
+            with listener.accept()[0] as host:
+                for _, reply in script:
+                    heard.append(host.recv(1025, socket.MSG_WAITALL))
+                    host.sendall(reply)
+                if script is exchanges:
+                    heard.append(host.recv(1025))
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        thread = Thread(target=serve, daemon=True)
+        thread.start()
+        yield listener.getsockname()[1]
+        thread.join(PATIENCE_S)
+    assert heard == [PROBE, *(frame for frame, _ in exchanges), b""]
 
 
 def board_at(port, **options):
@@ -60,7 +85,7 @@ def test_tiles_stand_side_by_side_and_each_frame_is_acknowledged():
 
 @pytest.mark.parametrize(("reply", "message"), [(b"b", "answered b'b'"), (b"", "one client")])
 def test_anything_but_an_acknowledgement_raises(reply, message):
-    timeout = "10 s" if reply else "0.05 s"
+    timeout = "10 s" if reply else "0.3 s"
     with dialogue((b"01" + BLANK, reply)) as port, board_at(port, timeout=timeout) as board:
         board.open()
         with pytest.raises(DeviceError, match=message):
@@ -96,9 +121,16 @@ def test_bad_options_are_refused(options):
 
 @pytest.mark.parametrize(
     ("frequency", "states"),
-    [("3.5 GHz", [0.155 - 0.878j, 0.138 + 0.782j]), ("3.45 GHz", [1, -1])],
+    [
+        ("3.3 GHz", [(0.0, -23), (-1.2, -70)]),
+        ("3.45 GHz", [(-0.55, -61.5), (-3.35, -230.5)]),
+        ("3.5 GHz", [(-0.9, -80), (-2.2, -280)]),
+        ("3.7 GHz", [(-2.1, -267), (-0.4, -328)]),
+        ("3.8 GHz", [(0, 0), (0, 180)]),
+    ],
 )
-def test_the_published_states_apply_only_at_their_frequency(tmp_path, frequency, states):
+def test_the_published_states_apply_across_their_band(tmp_path, frequency, states):
+    states = [10 ** (db / 20) * np.exp(1j * np.radians(degrees)) for db, degrees in states]
     profile = write_profile(tmp_path, frequency=frequency, boards=[{"driver": "openris"}])
     assert np.allclose(load_setup(profile).surface.states, states, atol=1e-3)
 
@@ -118,6 +150,48 @@ def test_the_emulator_latches_and_then_acknowledges(server):
     client.sendall(b"01" + b"0 " * 30 + b"1 1;" + BLANK[64:])
     assert client.recv(9) == b"a"
     assert np.array_equal(wiring.shown, [TOP_LEFT])
+
+
+def connect(emulator):
+    return socket.create_connection(("127.0.0.1", emulator.options["port"]), 30)
+
+
+def test_the_emulator_latches_a_queued_frame_after_its_sender_has_left(server):
+    client, wiring, emulator = server
+    with connect(emulator) as queued:
+        queued.sendall(b"01" + BLANK)
+    client.sendall(b"01" + BLANK.replace(b"0", b"1"))
+    assert client.recv(9) == b"a"
+    client.close()
+    wait_for(lambda: len(wiring.shown) == 2)
+    assert np.array_equal(wiring.shown, [np.ones(256), np.zeros(256)])
+
+
+def test_a_reset_connection_ends_the_emulators_server(server):
+    client, _, emulator = server
+    client.sendall(b"01" + BLANK)
+    assert client.recv(9) == b"a"
+    client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    client.close()
+    with connect(emulator) as other:
+        assert other.recv(9) == b""
+
+
+def test_a_busy_server_gets_no_frame_and_one_connection_however_often_we_try(server):
+    client, wiring, emulator = server
+    with board_at(emulator.options["port"], timeout="0.2 s") as board:
+        for _ in range(4):
+            with pytest.raises(DeviceError, match="serving another client"):
+                board.open()
+                switch(board, TOP_LEFT)
+            board.close()
+        client.close()
+        wait_for(lambda: emulator.cable.openings > 1)
+        board.open()
+        assert wiring.shown == []
+        switch(board, TOP_LEFT)
+    assert np.array_equal(wiring.shown, [TOP_LEFT])
+    assert emulator.cable.openings == 4  # the other client's, the queued probe, a probe, the frames
 
 
 def test_the_emulator_drops_a_split_frame(server):

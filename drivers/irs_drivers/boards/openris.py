@@ -4,24 +4,22 @@ The server acts only on a frame that it gets whole in one receive, so nothing ca
 has no queries, and says nothing but `a` for a frame that it has latched.
 """
 
-import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from irs_drivers.boards.element_map import Corner, ElementMap, check_map, slots_of
+from irs_drivers.boards.openris_link import OpenRisLink
 from irs_drivers.emulators.openris import OpenRisEmulator
-from irs_drivers.transport.serial_link import SerialLink, SilenceError
+from irs_drivers.transport.serial_link import url_address
 from irs_testbed.arrays import Ints
 from irs_testbed.devices import Board, BoardOptions, DeviceError, Emulator, Layout, Wiring
-from irs_testbed.errors import excerpt
 from irs_testbed.profile.settings import PositiveSeconds, refusal
 
 _SIDE, _PITCH_M = 16, 0.030
-_TABLE_HZ = 3.5e9
+_TABLE_BAND_HZ = (3.3e9, 3.7e9)
 _DRIVEN = {"both": (1, 1), "horizontal": (1, 0), "vertical": (0, 1)}  # of a cell's two digits
-_NOMINAL_BAUD = 115_200  # a socket has none, but the link sends a second's worth in one piece
 
 
 class OpenRis(Board):
@@ -57,18 +55,18 @@ class OpenRis(Board):
 
     def __init__(self, options: Any, frequency_hz: float) -> None:
         super().__init__(options, frequency_hz)
-        self.link = SerialLink(f"socket://{options.host}:{options.port}", _NOMINAL_BAUD)
+        self.link = OpenRisLink(options.host, options.port, options.timeout_s)
         self._slots = slots_of(options.element_map, options.first_element, _SIDE, _SIDE)
         self._committed: list[bytes] = []
 
     @property
     def address(self) -> str | None:
-        return self.link.address if self.options.host else None
+        return url_address(self.link.name) if self.options.host else None
 
     @property
     def layout(self) -> Layout:
-        # States are published for one frequency. One-bit patterns do not depend on them.
-        is_published = math.isclose(self.frequency_hz, _TABLE_HZ, rel_tol=5e-4)
+        # Outside the band ideal states are assumed. One-bit patterns do not depend on them.
+        is_published = _TABLE_BAND_HZ[0] <= self.frequency_hz <= _TABLE_BAND_HZ[1]
         table = "openris.yaml" if is_published else None
         return Layout(_SIDE, _SIDE * len(self.options.tiles), 1, (_PITCH_M, _PITCH_M), table)
 
@@ -88,12 +86,12 @@ class OpenRis(Board):
     def commit(self) -> None:
         self._committed = self._staged
         for frame in self._committed:
-            self._exchange(frame)
+            self.link.send_frame(frame)
 
     def confirm(self) -> None:
         # A server that has restarted no longer knows this connection, so any frame shows it.
         for frame in self._committed[:1]:
-            self._exchange(frame)
+            self.link.send_frame(frame)
 
     def emulate(self, wiring: Wiring) -> Emulator:
         options = self.options
@@ -108,20 +106,3 @@ class OpenRis(Board):
         digits[self._slots] = np.outer(states, _DRIVEN[self.options.polarization])
         rows = (" ".join(map(str, row)) for row in digits.reshape(_SIDE, -1).tolist())
         return f"{tile:02d}{';'.join(rows)}".encode()
-
-    def _exchange(self, frame: bytes) -> None:
-        if unasked := self.link.read_waiting():
-            raise DeviceError(f"it said {excerpt(unasked)} unasked.")
-        self.link.write(frame)
-        try:
-            reply = self.link.read_exactly(1, self.options.timeout_s)
-        except SilenceError as silence:
-            raise DeviceError(
-                f"no acknowledgement: {silence} Its server takes one client at a time, and drops "
-                "a frame that the network splits."
-            ) from silence
-        if reply != b"a":
-            raise DeviceError(
-                f"it answered {excerpt(reply)}, not b'a'. Check that the port is that of "
-                "socket-server-tiles.py."
-            )

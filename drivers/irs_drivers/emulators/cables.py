@@ -50,9 +50,9 @@ def serial_cable(wanted: str | None, baud: int | None) -> Cable:
 class TcpCable:
     """Serves one host at a time; another waits until that one has gone."""
 
-    def __init__(self, port: int = 0) -> None:
+    def __init__(self, port: int = 0, backlog: int | None = None) -> None:
         try:
-            self._listener = socket.create_server(("127.0.0.1", port))
+            self._listener = socket.create_server(("127.0.0.1", port), backlog=backlog)
         except OSError as error:
             raise InputError(
                 f"cannot listen on 127.0.0.1 port {port}: {os.strerror(error.errno or 0)}. "
@@ -61,6 +61,7 @@ class TcpCable:
         self.port: int = self._listener.getsockname()[1]
         self.url = f"socket://127.0.0.1:{self.port}"
         self.openings = 0
+        self.was_reset = False  # sending or receiving has failed
         self._host: socket.socket | None = None
 
     def receive(self, timeout_s: float) -> bytes:
@@ -74,16 +75,20 @@ class TcpCable:
                 self._host.settimeout(_SEND_TIMEOUT_S)
                 self.openings += 1
             return data
-        with suppress(OSError):
+        try:
             data = self._host.recv(_CHUNK_BYTES)
+        except OSError:
+            self.was_reset = True
         if not data:
             self.unplug()
         return data
 
     def send(self, data: bytes) -> None:
         if self._host is not None:
-            with suppress(OSError):
+            try:
                 self._host.sendall(data)
+            except OSError:
+                self.was_reset = True
 
     def unplug(self) -> None:
         host, self._host = self._host, None

@@ -12,7 +12,6 @@ from irs_testbed.arrays import Ints
 from irs_testbed.devices import Wiring
 
 _FRAME_BYTES, _VALUES, _TILES = 1025, 512, 3
-_LATE_BY_S = 0.1
 _INTO_THE_SWEEP_S = 0.001
 _FAULTS = (
     "lost-frame",
@@ -26,7 +25,10 @@ _FAULTS = (
 
 
 class OpenRisEmulator(CableEmulator):
-    """`positions` is its wiring: for each cell of a tile, the value that the antennas see."""
+    """`positions` is its wiring: for each cell of a tile, the value that the antennas see.
+
+    Other clients queue, and their frames are latched when their turn comes, even if they have left.
+    """
 
     cable: TcpCable
 
@@ -39,7 +41,7 @@ class OpenRisEmulator(CableEmulator):
         patience_s: float = 2.0,
     ) -> None:
         port = loopback_port(address) if wiring.keep_address else 0
-        super().__init__(wiring, TcpCable(port), patience_s)
+        super().__init__(wiring, TcpCable(port, backlog=1), patience_s)
         self._tiles, self._positions = tiles, positions
         self._values = np.zeros((_TILES, _VALUES), int)
         self._has_crashed = False
@@ -49,7 +51,7 @@ class OpenRisEmulator(CableEmulator):
         return {"host": "127.0.0.1", "port": self.cable.port}
 
     def hear(self) -> None:
-        if self._has_crashed:
+        if self._has_crashed or self.cable.was_reset:  # the real one catches no socket error
             self._hang_up()
         while self.inbox:
             frame = bytes(self.inbox[:_FRAME_BYTES])
@@ -74,7 +76,7 @@ class OpenRisEmulator(CableEmulator):
             self._values[tile - 1] = values
             self._show()
             if fault == "late-reply":  # over TCP it can only reach the connection that asked
-                self.pause(self._patience_s + _LATE_BY_S)
+                self.pause_past_timeout()
                 fault = None
             self.answer(b"a", fault)
         if fault == "reboot-in-sweep":

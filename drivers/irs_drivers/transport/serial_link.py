@@ -43,9 +43,7 @@ class SerialLink:
             name = port_with_usb_serial(self.usb_serial, name) or ""
             if not name:
                 return f"the USB adapter {self.usb_serial}"
-        if "://" in name:
-            return name.lower().partition("?")[0].replace("//localhost:", "//127.0.0.1:")
-        return one_spelling(name) or None
+        return url_address(name) if "://" in name else one_spelling(name) or None
 
     def open(self) -> None:
         self.close()
@@ -95,10 +93,35 @@ class SerialLink:
 
     def read_waiting(self) -> bytes:
         """Whatever has arrived unasked, without waiting."""
+        self._gather()
+        return self._take(len(self._received))
+
+    def skip_lines(self, starts: tuple[bytes, ...], wait_s: float, timeout_s: float) -> bool:
+        """Drop lines that begin with one of `starts`. True if anything else comes within `wait_s`.
+
+        A line that has begun may take `timeout_s` longer.
+        """
+        quiet_s = perf_counter() + wait_s
+        while self._gather() or perf_counter() < quiet_s:
+            if self._received.startswith(starts):
+                self.read_until(b"\n", timeout_s)
+                if perf_counter() > quiet_s + timeout_s:
+                    raise DeviceError("it sends the lines of `ignore_lines` without a pause.")
+            elif not self._received:
+                with suppress(SilenceError):
+                    self._receive(quiet_s, wait_s)
+            elif any(start.startswith(self._received) for start in starts):
+                self._receive(quiet_s + timeout_s, timeout_s)
+            else:
+                return True
+        return False
+
+    def _gather(self) -> int:
+        """Take in what has arrived. Returns how many bytes are now unread."""
         with self._in_use() as port:
             while (count := port.in_waiting) and len(self._received) < _LONGEST_REPLY_BYTES:
                 self._received += port.read(count)
-        return self._take(len(self._received))
+        return len(self._received)
 
     def _receive(self, deadline_s: float, timeout_s: float) -> None:
         if len(self._received) > _LONGEST_REPLY_BYTES:
@@ -155,6 +178,11 @@ class SilenceError(DeviceError):
     def __init__(self, message: str, part: bytes) -> None:
         super().__init__(message)
         self.part = part
+
+
+def url_address(url: str) -> str:
+    """One spelling for all the names of a network port."""
+    return url.lower().partition("?")[0].replace("//localhost:", "//127.0.0.1:")
 
 
 def _explain(error: BaseException) -> str:
