@@ -22,7 +22,7 @@ PATTERN = np.array([0, 1, 2, 3, 3, 1])  # 00 01 10 11 11 01
 def test_the_manuals_table_of_frames_is_true():
     page = (ROOT / "docs" / "boards.md").read_text("utf-8")
     rows = page.partition("| Keys | Sends |\n|---|---|\n")[2].partition("\n\n")[0].splitlines()
-    assert len(rows) == 8
+    assert len(rows) == 9
     for row in rows:
         *keys, sent = row.split("`")[1::2]
         options = yaml.safe_load("\n".join(keys)) or {}
@@ -96,6 +96,8 @@ def test_any_description_gives_frames_or_a_refusal(key, value):
         ({"cancel": "\n"}, "cancel: .* part of a frame"),
         ({"cancel": "A"}, "cancel: .* part of a frame"),
         ({"acknowledgement": "<any>\n"}, "fixed text on both sides"),
+        ({"ignore_lines": ["O"]}, "ignore_lines: .* cannot be told from the acknowledgement"),
+        ({"ignore_lines": ["T\nU"]}, "ignore_lines: give the start of one line"),
         ({"codes": [0, 1, 1, 2]}, "codes: 2 bit.* 4 different"),
         ({"codes": [0, 1, 2, 9]}, "codes: 9 does not fit"),
         ({"bits": 9}, "bits: must be less than or equal to 8"),

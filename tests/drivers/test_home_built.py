@@ -3,6 +3,7 @@ from contextlib import closing, suppress
 import numpy as np
 import pytest
 import serial
+import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -11,7 +12,7 @@ from irs_drivers.boards.frame_format import FrameFormat
 from irs_drivers.boards.home_built import HomeBuiltBoard
 from irs_drivers.emulators.home_built import HomeBuiltEmulator
 from irs_testbed.devices import DeviceError
-from support import AnsweringPort, ScriptedWiring, dialogue, emulated, make_driver, wait_for
+from support import ROOT, AnsweringPort, ScriptedWiring, dialogue, emulated, make_driver, wait_for
 
 GRID = {"rows": 2, "columns": 3, "bits": 2}
 PATTERN = np.array([0, 1, 2, 3, 3, 1])  # 00 01 10 11 11 01
@@ -22,6 +23,8 @@ FORMATS = [
     ({"encoding": "decimal", "frame": r"S <pattern>\r\n"}, b"S 0,1,2,3,3,1\r\n", OK),
     ({"encoding": "decimal", "separator": "", "frame": "<<pattern>>"}, b"<012331>", OK),
     ({"encoding": "decimal", "codes": [0, 85, 170, 255]}, b"0,85,170,255,255,85\n", OK),
+    ({"encoding": "binary"}, b"000110111101\n", OK),
+    ({"encoding": "binary", "bit_order": "lsb-first"}, b"001001111110\n", OK),
     ({"codes": [0, 1, 3, 2]}, b"1E90\n", OK),
     ({"encoding": "bytes", "frame": "<pattern>"}, b"\x00\x01\x02\x03\x03\x01", OK),
     ({"encoding": "bytes", "element_map": "snake-rows"}, b"\x00\x01\x02\x01\x03\x03\n", OK),
@@ -96,7 +99,7 @@ def test_the_emulator_meets_a_bad_frame_with_silence(options, frame):
 @settings(max_examples=60)
 @given(
     st.integers(1, 8),
-    st.sampled_from(["hex", "decimal", "packed", "bytes"]),
+    st.sampled_from(["hex", "decimal", "binary", "packed", "bytes"]),
     st.sampled_from(["msb-first", "lsb-first"]),
     st.sampled_from(list(CHECKSUMS)),
     st.permutations(range(9)),
@@ -172,6 +175,67 @@ def test_a_board_that_never_answers_can_be_driven():
     with dialogue((b"1BD0\n", b"")) as port, board_at(port, acknowledgement="") as board:
         board.open()
         switch(board)
+        assert "lost frame" in board.caveats()[0]
+
+
+def documented_board(number):
+    page = (ROOT / "docs" / "boards.md").read_text("utf-8")
+    text = page.partition("### Two boards behind a Raspberry Pi")[2].split("```")[1]
+    options = yaml.safe_load(text.removeprefix("yaml"))[number]
+    return {key: value for key, value in options.items() if key not in ("driver", "port")}
+
+
+@pytest.mark.parametrize("greeting", [b"a", b"aa"])
+def test_the_glasgow_three_bit_surface(greeting):
+    script = (b"", greeting), (b"011" * 192, b"a")
+    with dialogue(*script) as port, board_at(port, **documented_board(0)) as board:
+        board.open()
+        switch(board, np.full(192, 0b011))
+
+
+JSON_FRAME = b'{"type":"command","cmd":"APPLY_PATTERN","cell_bits":"1' + b"0" * 23 + b'"}\n'
+JSON_ACK = b'{"type":"ack","cmd":"APPLY_PATTERN","cell_bits":"1' + b"0" * 23 + b'"}\n'
+TELEMETRY = b'{"type":"telemetry","mode":"MANUAL"}\n'
+FIRST_CELL = (np.arange(24) == 0).astype(int)
+
+
+def test_telemetry_is_skipped_before_after_and_between_acknowledgements():
+    script = [
+        (b"", TELEMETRY),
+        (JSON_FRAME, 2 * TELEMETRY + JSON_ACK + TELEMETRY),
+        (JSON_FRAME, JSON_ACK + TELEMETRY),
+        (JSON_FRAME, TELEMETRY + JSON_ACK),
+    ]
+    with dialogue(*script) as port, board_at(port, bits=1, **documented_board(1)) as board:
+        board.open()
+        for _ in range(3):
+            switch(board, FIRST_CELL)
+
+
+@pytest.mark.parametrize(
+    ("reply", "message"),
+    [
+        (TELEMETRY + b'{"type":"error","message":"bad"}\n', '"type":"error"'),
+        (TELEMETRY, "no acknowledgement"),
+        (TELEMETRY[:-1] + JSON_ACK, "no acknowledgement"),
+        (JSON_ACK + TELEMETRY + JSON_ACK, "followed its acknowledgement"),
+    ],
+)
+def test_telemetry_hides_no_fault(reply, message):
+    options = documented_board(1) | {"bits": 1, "timeout": "0.2 s"}
+    with dialogue((JSON_FRAME, reply)) as port, board_at(port, **options) as board:
+        board.open()
+        with pytest.raises(DeviceError, match=message):
+            switch(board, FIRST_CELL)
+
+
+def test_telemetry_that_arrives_slowly_is_skipped_whole():
+    wiring, patterns = ScriptedWiring(), np.eye(24, dtype=int)[:8]
+    with emulated(HomeBuiltBoard, wiring, **documented_board(1)) as (board, _):
+        board.open()
+        for pattern in patterns:
+            switch(board, pattern)
+    assert np.array_equal(wiring.shown, patterns)
 
 
 def test_a_board_that_resets_on_opening_needs_its_delay():

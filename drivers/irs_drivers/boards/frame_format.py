@@ -49,13 +49,13 @@ class FrameOptions(GridOptions):
     """Bits an element."""
     frame: _Bytes = "<pattern>\n"
     """What is sent. `<pattern>` and `<checksum>` are filled in; `\\xNN` is any byte."""
-    encoding: Literal["hex", "decimal", "packed", "bytes"] = "hex"
-    """`packed` fills bytes with `bits` bits an element, and `hex` is those bytes as text. `bytes`
-    is a byte an element, and `decimal` a number an element."""
+    encoding: Literal["hex", "decimal", "binary", "packed", "bytes"] = "hex"
+    """`packed` fills bytes with `bits` bits per element, and `hex` is those bytes as text. `binary`
+    is `bits` digits 0 or 1 per element, `decimal` one number, and `bytes` one byte."""
     separator: _Bytes = ","
     """Between `decimal` numbers. With `""` each is one digit."""
     bit_order: Literal["msb-first", "lsb-first"] = "msb-first"
-    """Which end of each byte `packed` and `hex` fill first. The last byte is padded with zeros."""
+    """Which end of a byte `packed` and `hex` fill first, or which `binary` digit comes first."""
     codes: list[Annotated[int, Field(ge=0, le=255)]] | None = None
     """The value sent for each state, such as a Gray code or DAC levels. Default: 0, 1, 2, ..."""
     checksum: _Checksum | None = None
@@ -65,12 +65,15 @@ class FrameOptions(GridOptions):
     acknowledgement: _Bytes = "OK\n"
     """The reply once the pattern is latched. It may echo `<pattern>` or `<checksum>`, and `<any>`
     skips text. `""` is for a board that never answers, whose faults then go unseen."""
+    ignore_lines: list[Annotated[_Bytes, Field(min_length=1)]] = Field(default_factory=list)
+    """Lines that start with any of these are skipped, such as telemetry. Other unasked bytes are a
+    fault."""
     cancel: _Bytes | None = None
     """What makes the firmware drop a partial text frame. With it, frames are staged."""
 
     @property
     def is_text(self) -> bool:
-        return self.encoding in ("hex", "decimal")
+        return self.encoding in ("hex", "decimal", "binary")
 
     @property
     def state_codes(self) -> list[int]:
@@ -108,11 +111,23 @@ class FrameOptions(GridOptions):
         return self
 
     @model_validator(mode="after")
+    def _check_ignored_lines(self) -> Self:
+        fixed = as_bytes(_FIELD.split(self.acknowledgement.split(ANY)[0])[0])
+        for start in map(as_bytes, self.ignore_lines):
+            if b"\n" in start[:-1]:
+                raise refusal("give the start of one line in each entry", "ignore_lines")
+            if fixed and (fixed.startswith(start) or start.startswith(fixed)):
+                raise refusal(
+                    f"{excerpt(start)} cannot be told from the acknowledgement", "ignore_lines"
+                )
+        return self
+
+    @model_validator(mode="after")
     def _check_codes(self) -> Self:
         codes, n_states = self.state_codes, 2**self.bits
         if not len(codes) == len(set(codes)) == n_states:
             raise refusal(f"{self.bits} bit(s) need {n_states} different values", "codes")
-        if self.encoding in ("hex", "packed") and max(codes) >= n_states:
+        if self.encoding in ("hex", "packed", "binary") and max(codes) >= n_states:
             raise refusal(f"{max(codes)} does not fit {self.bits} bit(s); use `bytes`", "codes")
         if self.encoding == "decimal" and not self.separator and max(codes) > 9:
             raise refusal(f"{max(codes)} is more than one digit, so one is needed", "separator")
@@ -148,10 +163,11 @@ class FrameFormat:
         if options.encoding == "decimal":
             return as_bytes(options.separator).join(b"%d" % value for value in values.tolist())
         bits = np.unpackbits(values[:, None], axis=1, count=options.bits, bitorder="little")
-        if options.bit_order == "msb-first":
-            packed = np.packbits(bits[:, ::-1]).tobytes()
-        else:
-            packed = np.packbits(bits, bitorder="little").tobytes()
+        is_msb_first = options.bit_order == "msb-first"
+        bits = bits[:, ::-1] if is_msb_first else bits
+        if options.encoding == "binary":
+            return (bits + ord("0")).tobytes()
+        packed = np.packbits(bits, bitorder="big" if is_msb_first else "little").tobytes()
         return packed.hex().upper().encode() if options.encoding == "hex" else packed
 
 

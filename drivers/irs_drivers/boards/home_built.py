@@ -29,6 +29,7 @@ class HomeBuiltBoard(SerialDevice, Board):
         super().__init__(options, frequency_hz)
         self._format = FrameFormat(options)
         self._cancel = as_bytes(options.cancel or "")
+        self._ignored = tuple(map(as_bytes, options.ignore_lines))
         self._sent_ahead = 0  # bytes of the staged frame that the board already has
         self._is_in_step = self._has_failed = False
         self._quiet_s = min(_FIRST_QUIET_S, options.timeout_s)
@@ -43,7 +44,10 @@ class HomeBuiltBoard(SerialDevice, Board):
         self.link.open()
         sleep(options.reset_delay_s)
         self.link.write(self._cancel)
-        self.link.read_waiting()  # a banner, or a reply that nobody waited for
+        stale = self.link.read_waiting()  # a banner, or a reply that nobody waited for
+        if self._ignored and stale and not stale.endswith(b"\n"):
+            with suppress(SilenceError):
+                self.link.read_until(b"\n", options.timeout_s)
         self._sent_ahead, self._is_in_step = 0, False
         return self.with_adapter(f"serial {options.rows}x{options.columns}, {options.bits} bit")
 
@@ -68,6 +72,10 @@ class HomeBuiltBoard(SerialDevice, Board):
         self._abandon_staged()
         self._exchange(*self._committed)
 
+    def caveats(self) -> list[str]:
+        caveat = "`acknowledgement` is empty, so a lost frame would go unnoticed."
+        return [] if self.options.acknowledgement else [caveat]
+
     def emulate(self, wiring: Wiring) -> Emulator:
         return HomeBuiltEmulator(wiring, self.options).start()
 
@@ -77,7 +85,8 @@ class HomeBuiltBoard(SerialDevice, Board):
             self.link.write(self._cancel)
 
     def _exchange(self, frame: bytes, acknowledgement: list[bytes]) -> None:
-        if unasked := self.link.read_waiting():
+        if self._speaks_within(0):
+            unasked = self.link.read_waiting()
             raise DeviceError(
                 f"it said {excerpt(unasked)} unasked, so it may have rebooted. Check its power "
                 "supply, `acknowledgement`, and `reset_delay` if this was its first frame."
@@ -101,6 +110,10 @@ class HomeBuiltBoard(SerialDevice, Board):
     def _await(self, acknowledgement: list[bytes], timeout_s: float) -> None:
         start, *ending = acknowledgement
         try:
+            if not self._speaks_within(timeout_s):
+                raise SilenceError(
+                    f"nothing came from {self.link.name} within {timeout_s:.3g} s.", b""
+                )
             reply = self.link.read_exactly(len(start), timeout_s)
             if reply != start:
                 raise DeviceError(
@@ -116,12 +129,12 @@ class HomeBuiltBoard(SerialDevice, Board):
 
     def _check_in_step(self, quiet_s: float) -> None:
         """Acknowledgements look alike: had that one been owed from before, ours would follow."""
-        try:
-            extra = self.link.read_exactly(1, quiet_s)
-        except SilenceError:
-            self._is_in_step = True
-            return
-        raise DeviceError(
-            f"{excerpt(extra + self.link.read_waiting())} followed its acknowledgement. If that "
-            "always happens, add it to `acknowledgement`."
-        )
+        if self._speaks_within(quiet_s):
+            raise DeviceError(
+                f"{excerpt(self.link.read_waiting())} followed its acknowledgement. If that "
+                "always happens, add it to `acknowledgement` or `ignore_lines`."
+            )
+        self._is_in_step = True
+
+    def _speaks_within(self, wait_s: float) -> bool:
+        return self.link.skip_lines(self._ignored, wait_s, self.options.timeout_s)
