@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from irs_drivers.boards.openris import OpenRis
 from irs_testbed.devices import DeviceError
-from irs_testbed.profile.setup import load_setup
+from irs_testbed.profile.setup import load_setup, stored_setup
 from support import (
     PATIENCE_S,
     ScriptedWiring,
@@ -133,6 +133,16 @@ def test_the_published_states_apply_across_their_band(tmp_path, frequency, state
     states = [10 ** (db / 20) * np.exp(1j * np.radians(degrees)) for db, degrees in states]
     profile = write_profile(tmp_path, frequency=frequency, boards=[{"driver": "openris"}])
     assert np.allclose(load_setup(profile).surface.states, states, atol=1e-3)
+
+
+def test_a_stored_run_keeps_the_states_that_it_began_with(tmp_path):
+    setup = load_setup(
+        write_profile(tmp_path, frequency="3.45 GHz", boards=[{"driver": "openris"}])
+    )
+    record = setup.to_record()
+    assert np.array_equal(stored_setup(record).surface.states, setup.surface.states)
+    record["boards"][0]["calibration"] = []
+    assert np.allclose(stored_setup(record).surface.states, [1, -1])
 
 
 @pytest.fixture

@@ -67,7 +67,9 @@ class OpenRis(Board):
     def layout(self) -> Layout:
         # Outside the band ideal states are assumed. One-bit patterns do not depend on them.
         is_published = _TABLE_BAND_HZ[0] <= self.frequency_hz <= _TABLE_BAND_HZ[1]
-        table = "openris.yaml" if is_published else None
+        # A stored run lists the tables that it used, so an empty list means that it had none.
+        had_none = "calibration" in self.options.model_fields_set and not self.options.calibration
+        table = "openris.yaml" if is_published and not had_none else None
         return Layout(_SIDE, _SIDE * len(self.options.tiles), 1, (_PITCH_M, _PITCH_M), table)
 
     def open(self) -> str:
