@@ -74,6 +74,20 @@ def test_a_power_supply_at_that_address_is_never_switched():
         generator.open()
 
 
+def test_a_power_supply_that_takes_over_the_address_is_not_switched_on_closing():
+    wiring = ScriptedWiring()
+    with emulated(ScpiGenerator, wiring, timeout="0.2 s") as (generator, emulator):
+        generator.open()
+        known = emulator._found.copy()
+        emulator._found |= {"*IDN?": lambda _: "Acme,PSU,1,1", "SOUR:FREQ?": lambda _: None}
+        with pytest.raises(DeviceError, match="no signal generator"):
+            generator.open()
+        with pytest.raises(DeviceError, match="in place of"):
+            generator.close()
+        assert wiring.transmitting == [True]
+        emulator._found = known
+
+
 def test_a_level_above_the_ceiling_is_refused_with_the_profile(tmp_path):
     profile = write_profile(tmp_path, source=SOURCE)
     with pytest.raises(InputError, match="10 dBm is above the ceiling of 0 dBm"):

@@ -56,6 +56,7 @@ class ScpiGenerator(ScpiDevice, Source):
         try:
             parse_number(self.ask(f"{_FREQUENCY}?"))
         except DeviceError as error:
+            self.link.close()  # or `close` would switch it in place of the generator
             raise DeviceError(
                 f"{excerpt(identity)} does not answer `{_FREQUENCY}?`, so it seems to be no "
                 "signal generator. Check the address."
