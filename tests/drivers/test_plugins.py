@@ -49,7 +49,7 @@ def test_the_documented_driver_installs_runs_and_meets_the_contract(tmp_path):
     assert "pitch_mm: number (default 25)" in python("irs_testbed", *listing.split(), **there)
     summary = json.loads(python("irs_testbed", *run.split(), "--json", **there))
     assert summary["gap_db"] < 1 and summary["gain_db"][0] > 3
-    assert "9 passed" in python("pytest", "-q", **there)
+    assert "10 passed" in python("pytest", "-q", **there)
 
 
 @pytest.fixture
