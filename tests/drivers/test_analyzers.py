@@ -193,7 +193,8 @@ def test_a_model_without_the_inferred_queries_still_works():
 
 
 @pytest.mark.parametrize(
-    ("driver", "message"), [(Rigol, "refused `:SENS:POW:RF:ATT 60`"), (Siglent, "to 20, not to 60")]
+    ("driver", "message"),
+    [(Rigol, "refused `:SENS:POW:RF:ATT 60`"), (Siglent, "to 20 dB, not to 60 dB")],
 )
 def test_a_setting_out_of_range_is_never_clipped_in_silence(driver, message):
     with (

@@ -113,7 +113,7 @@ def test_it_tunes_beside_the_carrier(through):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"gain": 90}, "gain to 76, not to 90"),
+        ({"gain": 90}, "gain to 76 dB, not to 90 dB"),
         ({"sample_rate": "100 MS/s"}, "sample_rate to 61440000"),
         ({"channel": 2}, "2 receive channel"),
         ({"antenna": "RX9"}, "antennas are .*'RX2'"),

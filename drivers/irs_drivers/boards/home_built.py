@@ -12,7 +12,6 @@ from irs_testbed.arrays import Ints
 from irs_testbed.devices import Board, BoardOptions, DeviceError, Emulator, Layout, Seconds, Wiring
 from irs_testbed.errors import excerpt
 
-_BITS_A_BYTE = 10  # 8N1
 _FIRST_QUIET_S = 0.1
 
 
@@ -93,7 +92,7 @@ class HomeBuiltBoard(SerialDevice, Board):
             )
         rest, self._sent_ahead = frame[self._sent_ahead :], 0
         self.link.write(rest)
-        on_the_wire_s = (len(frame) + len(acknowledgement[0])) * _BITS_A_BYTE / self.options.baud
+        on_the_wire_s = self.link.transfer_time_s(len(frame) + len(acknowledgement[0]))
         if not self.options.acknowledgement:
             sleep(on_the_wire_s)
             return

@@ -20,7 +20,6 @@ from irs_testbed.arrays import Ints
 from irs_testbed.devices import Board, DeviceError, Emulator, Layout, Wiring
 from irs_testbed.errors import excerpt
 
-_BITS_A_BYTE = 10  # 8N1, should a real serial line be in the way
 _FILLER = b"\n" * 16_384  # payload during an upload, and blank lines after it
 _LONGEST_FILLING_S = 15.0
 _REJECTED = "ERR CODEBOOK_BEGIN_REJECTED"
@@ -125,7 +124,7 @@ class TeensyCodebook(SerialDevice, Board):
             self._chunk = len(masks) // 2
         _check(reply, "READY")
         self.link.write(payload)
-        self._require("OK VERIFIED", len(payload) * _BITS_A_BYTE / self.options.baud)
+        self._require("OK VERIFIED", self.link.transfer_time_s(len(payload)))
         self._index_of = {mask: index for index, mask in enumerate(masks)}
         self._status = (
             f"OK store=ram masks={len(masks)} mask_bytes={len(first)} name=irs crc={crc:X}"

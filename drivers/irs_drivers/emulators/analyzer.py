@@ -6,39 +6,24 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from irs_drivers.emulators.scpi_instrument import (
-    ScpiEmulator,
-    ScpiError,
-    block,
-    choice,
-    number,
-    switch,
-)
+from irs_drivers.emulators.scpi_instrument import ScpiError, block, choice, number, switch
+from irs_drivers.emulators.sweeping import COMPRESSION_DB, NOT_A_NUMBER, SweepingEmulator
 from irs_testbed.arrays import Floats, to_dbm, to_mw
 from irs_testbed.devices import Wiring
 
 _FLOOR_DBM = -130.0
-_NOT_A_NUMBER = 9.91e37
 _RIPPLE = 0.6  # of the power along a trace, so that a mean of decibels reads low
 _WRONG_DETECTOR_DB = -2.5
-_COMPRESSION_DB = -6.0
 _HOLDS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "MAXH": np.maximum,
     "MINH": np.minimum,
     "AVER": lambda old, new: (old + new) / 2,
 }
-_REPLY_FAULTS = ("garbage", "late-reply", "half-reply", "dropped-connection")
 
 
-class AnalyzerEmulator(ScpiEmulator):
+class AnalyzerEmulator(SweepingEmulator):
     identity: ClassVar[str]  # with a place for the serial number
-    faults: ClassVar[tuple[str, ...]] = (
-        *_REPLY_FAULTS,
-        "not-a-number",
-        "error-queue",
-        "overload",
-        "frozen-trace",
-    )
+    faults: tuple[str, ...] = (*SweepingEmulator.faults, "error-queue", "overload", "frozen-trace")
     trace_name: ClassVar[str] = "TRACE1"
 
     def __init__(self, wiring: Wiring, resource: str | None, patience_s: float, carrier_hz: float):
@@ -47,8 +32,6 @@ class AnalyzerEmulator(ScpiEmulator):
         )
         self.is_overloaded = self.was_overloaded = False
         self._carrier_hz = carrier_hz
-        self.sweep_s: tuple[float, float] | None = None  # the start and end of a single sweep
-        self._fault: str | None = None
         self._ripple_phase = 0.0  # moves with each sweep: no two real traces are the same
         self._free_running_since_s = perf_counter()
         self.setting("continuous", "INITiate#:CONTinuous", 1, switch)
@@ -108,43 +91,40 @@ class AnalyzerEmulator(ScpiEmulator):
             self._trace_dbm = _HOLDS[mode](old_dbm, self._trace_dbm)
 
     def _abort(self) -> None:
-        self.sweep_s, self._fault, self._free_running_since_s = None, None, perf_counter()
+        self.sweep_s, self.fault, self._free_running_since_s = None, None, perf_counter()
         self.is_overloaded = False
 
     def _trigger(self) -> None:
         self.trace_dbm()
-        if self.sweep_s or self.settings["continuous"]:
+        if self.settings["continuous"]:
             raise ScpiError(-213, "Init ignored")
-        self._fault, self.is_overloaded = self.wiring.fault(self.faults), False
-        if self._fault == "frozen-trace":
+        self.is_overloaded = False
+        self.start_sweep(self.settings["sweep_time_s"])
+        if self.fault == "frozen-trace":
             self.press_view()
-        if self._fault == "error-queue":  # no sweep, so the old trace passes for a new one
-            raise ScpiError(-300, "Device-specific error;Sweep aborted")
-        self.sweep_s = (now_s := perf_counter()), now_s + self.settings["sweep_time_s"]
 
     def _measure(self, start_s: float, end_s: float) -> Floats:
         settings, points = self.settings, int(self.settings["points"])
         power_dbm = self.wiring.read_dbm(start_s, end_s)
         if not self.is_detecting_power():
             power_dbm += _WRONG_DETECTOR_DB
-        if self._fault == "overload":
+        if self.fault == "overload":
             self.is_overloaded = self.was_overloaded = True
-            power_dbm += _COMPRESSION_DB
+            power_dbm += COMPRESSION_DB
         ripple = 1 + _RIPPLE * np.cos(2 * np.pi * np.arange(points) / points + self._ripple_phase)
         self._ripple_phase += 1
         tuned_hz = settings["centre_hz"] + settings["span_hz"] * np.linspace(-0.5, 0.5, points)
         width_hz = max(settings["rbw_hz"], settings["span_hz"] / (points - 1))
         is_heard = np.abs(tuned_hz - self._carrier_hz) <= width_hz / 2
         trace_dbm = np.where(is_heard, to_dbm(to_mw(power_dbm) * ripple), _FLOOR_DBM)
-        if self._fault == "not-a-number":
-            trace_dbm[points // 2] = _NOT_A_NUMBER
+        if self.fault == "not-a-number":
+            trace_dbm[points // 2] = NOT_A_NUMBER
         return trace_dbm
 
     def _answer_trace(self, name: str) -> bytes:
         choice(self.trace_name)(name)
         trace_dbm = self.trace_dbm()
-        if self._fault in _REPLY_FAULTS:
-            self.reply_fault, self._fault = self._fault, None
+        self.pass_fault_to_reply()
         if self.settings["format"] == "ASC":
             return self.format_ascii(trace_dbm.tolist())
         is_big_endian = self.settings.get("byte_order") == "NORM"

@@ -1,6 +1,7 @@
 """What all emulators share: a thread, an inbox, and the faults that a reply can meet."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from contextlib import suppress
 from threading import Event, Thread
 from time import perf_counter
@@ -9,6 +10,10 @@ from typing import Any, Self
 from irs_drivers.emulators.cables import Cable
 from irs_testbed.devices import Wiring
 
+REPLY_FAULTS = ("garbage", "late-reply", "half-reply", "dropped-connection")  # `answer` does these
+RECEIVER_FAULTS = ("lost-frame", "late-reply", "overload", "not-a-number")
+BOARD_FAULTS = ("lost-frame", "lost-ack", "garbage", "late-reply", "reboot", "reboot-in-sweep")
+INTO_THE_SWEEP_S = 0.001  # when `reboot-in-sweep` strikes
 _IDLE_POLL_S = 0.02
 _LATE_BY_S = 0.1
 _GARBAGE = b"\x00\xfe[/red]\x1b[2J7"  # also tries to pass for markup and a control code
@@ -83,8 +88,19 @@ class CableEmulator(ABC):
         self.pause_past_timeout()
         return request
 
+    def lines(self, end: bytes = b"\n") -> Iterator[str]:
+        """Take each whole line from the inbox, without its end."""
+        while end in self.inbox:
+            line, _, self.inbox = self.inbox.partition(end)
+            yield line.decode("latin-1")
+
     def send(self, reply: bytes) -> None:
         self.cable.send(reply)
+
+    def replug(self, after_s: float = 0.0) -> None:
+        self.cable.unplug()
+        self._closing.wait(after_s)
+        self.cable.plug_in()
 
     def answer(self, reply: bytes, fault: str | None) -> None:
         """Send a reply as the fault has it. Faults of other kinds leave it alone."""
@@ -93,8 +109,7 @@ class CableEmulator(ABC):
             for _ in range(3):  # the worst case: it reaches the host's next connection
                 self.gather()
         if fault == "dropped-connection":
-            self.cable.unplug()
-            self.cable.plug_in()
+            self.replug()
         elif fault == "half-reply":
             self.send(reply[: len(reply) // 2])
         elif fault != "lost-ack":

@@ -38,6 +38,13 @@ def loopback_port(address: str | None) -> int:
     return int(match[1]) if match and int(match[1]) < 2**16 else 0
 
 
+def cannot_listen(port: int, reason: str) -> InputError:
+    return InputError(
+        f"cannot listen on 127.0.0.1 port {port}: {reason}. Stop what is using it, or give the "
+        "device another port."
+    )
+
+
 def serial_cable(wanted: str | None, baud: int | None) -> Cable:
     """A pty, or a socket where a URL is wanted or there are no ptys."""
     if sys.platform == "win32" or (wanted or "").startswith("socket://"):
@@ -54,10 +61,7 @@ class TcpCable:
         try:
             self._listener = socket.create_server(("127.0.0.1", port), backlog=backlog)
         except OSError as error:
-            raise InputError(
-                f"cannot listen on 127.0.0.1 port {port}: {os.strerror(error.errno or 0)}. "
-                "Stop what is using it, or give the device another port."
-            ) from error
+            raise cannot_listen(port, os.strerror(error.errno or 0)) from error
         self.port: int = self._listener.getsockname()[1]
         self.url = f"socket://127.0.0.1:{self.port}"
         self.openings = 0

@@ -9,7 +9,8 @@ from time import perf_counter
 
 import numpy as np
 
-from irs_drivers.emulators.scpi_instrument import ScpiEmulator, ScpiError, block
+from irs_drivers.emulators.scpi_instrument import ScpiError, block
+from irs_drivers.emulators.sweeping import COMPRESSION_DB, NOT_A_NUMBER, SweepingEmulator
 from irs_drivers.receivers.scpi_description import (
     BINARY_TYPES,
     Condition,
@@ -20,14 +21,11 @@ from irs_drivers.receivers.scpi_description import (
 from irs_testbed.arrays import Floats, to_dbm, to_mw
 from irs_testbed.devices import Wiring
 
-_REPLY_FAULTS = ("garbage", "late-reply", "half-reply", "dropped-connection")
 _RIPPLE = np.array([1.6, 0.4, 1.3, 0.7])  # of mean 1, so that a mean of decibels reads low
 _TURNS = np.array([1, 1j, -1, -1j])  # so that a mean of complex values reads low
-_NOT_A_NUMBER = 9.91e37
-_COMPRESSION_DB = -6.0
 
 
-class DescribedEmulator(ScpiEmulator):
+class DescribedEmulator(SweepingEmulator):
     """The old result stays until a measurement ends, and none starts before the whole setup."""
 
     def __init__(
@@ -35,16 +33,10 @@ class DescribedEmulator(ScpiEmulator):
     ) -> None:
         identity = f"Emulated,{options.identity or 'meter'},{100_001 + wiring.number},1.0"
         super().__init__(wiring, options.resource, patience_s, identity)
-        self.faults = (
-            *_REPLY_FAULTS,
-            "not-a-number",
-            *["error-queue"] * options.error_queue,
-            *["overload"] * any(check.bits_clear for check in options.checks),
-        )
+        self.faults += ("error-queue",) * options.error_queue
+        self.faults += ("overload",) * any(check.bits_clear for check in options.checks)
         self._description, self._values = options, values
         self._obeyed: set[str] = set()
-        self._fault: str | None = None
-        self._sweep_s: tuple[float, float] | None = None
         self._power_dbm: float | None = None
         self._setup, self._trigger = self._spelled(options.setup), self._spelled(options.trigger)
         self._known = {*self._setup, *self._trigger, *self._spelled(options.teardown)}
@@ -58,12 +50,12 @@ class DescribedEmulator(ScpiEmulator):
 
     def opened(self) -> None:
         super().opened()
-        self._fault = None
+        self.fault = None
 
     def finish_operations(self) -> None:
-        if self._sweep_s:
-            self.pause_until(self._sweep_s[1])
-            self._power_dbm, self._sweep_s = self.wiring.read_dbm(*self._sweep_s), None
+        if self.sweep_s:
+            self.pause_until(self.sweep_s[1])
+            self._power_dbm, self.sweep_s = self.wiring.read_dbm(*self.sweep_s), None
 
     def send(self, reply: bytes) -> None:
         is_bare = reply.startswith(b"#") and not self._description.newline_after_block
@@ -74,7 +66,7 @@ class DescribedEmulator(ScpiEmulator):
 
     def _obey(self, header: str, argument: str) -> bytes | str | None:
         command = " ".join([header, *argument.upper().split()])
-        if (self._sweep_s and perf_counter() >= self._sweep_s[1]) or command == "*WAI":
+        if (self.sweep_s and perf_counter() >= self.sweep_s[1]) or command == "*WAI":
             self.finish_operations()
         if command in self._answers:
             return self._answers[command]()
@@ -83,37 +75,27 @@ class DescribedEmulator(ScpiEmulator):
         is_set_up = self._obeyed.issuperset(self._setup)
         self._obeyed.add(command)
         if is_set_up and [command] == [c for c in self._trigger if c != "*WAI"][-1:]:
-            self._start()
+            self.start_sweep(self._description.sweep_time_s)
         return None
-
-    def _start(self) -> None:
-        if self._sweep_s:
-            raise ScpiError(-213, "Init ignored")
-        self._fault = self.wiring.fault(self.faults)
-        if self._fault == "error-queue":  # no measurement, so the old result passes for a new one
-            self.queue_error(-300, "Device-specific error")
-        else:
-            self._sweep_s = (now_s := perf_counter()), now_s + self._description.sweep_time_s
 
     def _status(self, condition: Condition) -> str:
         if condition is self._description.wait_for:
-            is_met = self._sweep_s is None
+            is_met = self.sweep_s is None
         else:
-            is_met = not (self._fault == "overload" and condition.bits_clear)
+            is_met = not (self.fault == "overload" and condition.bits_clear)
         if condition.equals is None:
             return "0" if is_met else str(1 << condition.bits_clear[0])
         return fill(condition.equals, self._values) if is_met else "BUSY"
 
     def _fetch(self) -> bytes | str | None:
         if not self._trigger and self._obeyed.issuperset(self._setup):
-            self._start()
+            self.start_sweep(self._description.sweep_time_s)
             self.finish_operations()
-        if self._fault in _REPLY_FAULTS:
-            self.reply_fault, self._fault = self._fault, None
-        if self._power_dbm is None or self._fault == "not-a-number":
-            numbers: Floats = np.full(2, _NOT_A_NUMBER)
+        self.pass_fault_to_reply()
+        if self._power_dbm is None or self.fault == "not-a-number":
+            numbers: Floats = np.full(2, NOT_A_NUMBER)
         else:
-            numbers = self._numbers(self._power_dbm + _COMPRESSION_DB * (self._fault == "overload"))
+            numbers = self._numbers(self._power_dbm + COMPRESSION_DB * (self.fault == "overload"))
         if binary_type := BINARY_TYPES.get(self._description.format):
             return block(numbers.astype(binary_type).tobytes())
         return ",".join(f"{number:+.8E}" for number in numbers)

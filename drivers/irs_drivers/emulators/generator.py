@@ -1,7 +1,8 @@
 """A signal generator. Like a real one, it goes on transmitting when its host has gone."""
 
-from typing import Any, ClassVar
+from typing import Any
 
+from irs_drivers.emulators.base import REPLY_FAULTS
 from irs_drivers.emulators.scpi_instrument import ScpiEmulator, ScpiError, number, switch
 from irs_testbed.devices import Wiring
 
@@ -11,15 +12,7 @@ _LEVEL = "[SOURce#:]POWer[:LEVel][:IMMediate]"
 class GeneratorEmulator(ScpiEmulator):
     """Each switch of the output may meet a fault. The room hears on and off, not the level."""
 
-    faults: ClassVar[tuple[str, ...]] = (
-        "lost-frame",
-        "lost-ack",
-        "garbage",
-        "late-reply",
-        "half-reply",
-        "dropped-connection",
-        "error-queue",
-    )
+    faults = (*REPLY_FAULTS, "lost-frame", "lost-ack", "error-queue")
 
     def __init__(self, wiring: Wiring, resource: str | None, patience_s: float) -> None:
         super().__init__(

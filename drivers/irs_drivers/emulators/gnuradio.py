@@ -4,16 +4,16 @@ import struct
 from collections import deque
 from threading import Event, Thread
 from time import perf_counter
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from irs_drivers.emulators.cables import loopback_port
+from irs_drivers.emulators.base import RECEIVER_FAULTS
+from irs_drivers.emulators.cables import cannot_listen, loopback_port
 from irs_drivers.emulators.tone import Tone
 from irs_drivers.receivers.sdr import SdrOptions
 from irs_drivers.transport.zmq_link import load_zmq
 from irs_testbed.devices import Wiring
-from irs_testbed.errors import InputError
 
 _FULL_SCALE_DBM = -20.0
 _OVERLOAD_DBFS = 6.0
@@ -26,13 +26,7 @@ _SUBSCRIBED = b"\x01"
 class FlowgraphEmulator:
     """A fault lasts for one subscription. Nothing is computed while nobody listens."""
 
-    faults: ClassVar[tuple[str, ...]] = (
-        "lost-frame",
-        "late-reply",
-        "half-reply",
-        "overload",
-        "not-a-number",
-    )
+    faults = (*RECEIVER_FAULTS, "half-reply")
 
     def __init__(
         self, wiring: Wiring, endpoint: str | None, signal: SdrOptions, full_scale: float
@@ -46,10 +40,7 @@ class FlowgraphEmulator:
             self._socket.bind(f"tcp://127.0.0.1:{port or '*'}")
         except zmq.ZMQError as error:
             self._context.destroy()
-            raise InputError(
-                f"cannot listen on 127.0.0.1 port {port}: {error.strerror}. Stop what is using "
-                "it, or give the device another port."
-            ) from error
+            raise cannot_listen(port, error.strerror) from error
         self.options: dict[str, Any] = {"endpoint": self._socket.last_endpoint.decode()}
         self._wiring, self._signal, self._full_scale = wiring, signal, full_scale
         self._tone, self._offset = Tone(wiring), 0

@@ -2,13 +2,12 @@
 
 import math
 from time import perf_counter
-from typing import ClassVar
 
-from irs_drivers.emulators.serial_firmware import SerialEmulator
+from irs_drivers.emulators.base import RECEIVER_FAULTS
+from irs_drivers.emulators.serial_firmware import UNPLUGGED_S, SerialEmulator
 from irs_testbed.devices import Wiring
 
 _FILTERED = (0.9, 0.5)  # the ages that a report spans, in refresh times
-_UNPLUGGED_S = 0.15
 _STRONG_DBM = -20.0
 _UNSOLICITED = "+CEREG: 1"
 
@@ -16,16 +15,7 @@ _UNSOLICITED = "+CEREG: 1"
 class ModemEmulator(SerialEmulator):
     """Echo is on, and an unsolicited line comes with every report."""
 
-    faults: ClassVar[tuple[str, ...]] = (
-        "lost-frame",
-        "garbage",
-        "late-reply",
-        "half-reply",
-        "unplug",
-        "overload",
-        "not-a-number",
-        "error-queue",
-    )
+    faults = (*RECEIVER_FAULTS, "garbage", "half-reply", "unplug", "error-queue")
 
     def __init__(
         self, wiring: Wiring, port: str | None, patience_s: float, technology: str, refresh_s: float
@@ -40,11 +30,9 @@ class ModemEmulator(SerialEmulator):
         }
 
     def hear(self) -> None:
-        while (end := self.inbox.find(b"\r")) >= 0:
-            echo = bytes(self.inbox[: end + 1])
-            del self.inbox[: end + 1]
-            self.send(echo)
-            command = echo.decode("ascii", errors="replace").strip().upper()
+        for line in self.lines(b"\r"):
+            self.send(f"{line}\r".encode("latin-1"))
+            command = line.strip().upper()
             if command in self._reports:
                 self._report(command)
             elif command == "AT+CGSN":
@@ -55,9 +43,7 @@ class ModemEmulator(SerialEmulator):
     def _report(self, command: str) -> None:
         fault, now_s = self.wiring.fault(self.faults), perf_counter()
         if fault == "unplug":
-            self.cable.unplug()
-            self.pause(_UNPLUGGED_S)
-            self.cable.plug_in()
+            self.replug(UNPLUGGED_S)
             self.send(_framed("RDY"))
         elif fault == "error-queue":
             self.send(_framed("+CME ERROR: 100"))

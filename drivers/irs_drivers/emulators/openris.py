@@ -6,22 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from irs_drivers.emulators.base import CableEmulator
+from irs_drivers.emulators.base import BOARD_FAULTS, INTO_THE_SWEEP_S, CableEmulator
 from irs_drivers.emulators.cables import TcpCable, loopback_port
 from irs_testbed.arrays import Ints
 from irs_testbed.devices import Wiring
 
 _FRAME_BYTES, _VALUES, _TILES = 1025, 512, 3
-_INTO_THE_SWEEP_S = 0.001
-_FAULTS = (
-    "lost-frame",
-    "lost-ack",
-    "garbage",
-    "late-reply",
-    "dropped-connection",
-    "reboot",
-    "reboot-in-sweep",
-)
 
 
 class OpenRisEmulator(CableEmulator):
@@ -71,7 +61,7 @@ class OpenRisEmulator(CableEmulator):
             self._switch(int(words[0]), [int(word) > 0 for word in words[1:]])
 
     def _switch(self, tile: int, values: list[bool]) -> None:
-        fault = self.wiring.fault(_FAULTS)
+        fault = self.wiring.fault((*BOARD_FAULTS, "dropped-connection"))
         if fault not in ("lost-frame", "reboot"):
             self._values[tile - 1] = values
             self._show()
@@ -80,7 +70,7 @@ class OpenRisEmulator(CableEmulator):
                 fault = None
             self.answer(b"a", fault)
         if fault == "reboot-in-sweep":
-            self.pause(_INTO_THE_SWEEP_S)
+            self.pause(INTO_THE_SWEEP_S)
         if fault in ("reboot", "reboot-in-sweep"):
             self._values[:] = 0
             self._show()

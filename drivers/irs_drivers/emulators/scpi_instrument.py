@@ -116,9 +116,7 @@ class ScpiEmulator(CableEmulator):
         self.inbox.clear()
 
     def hear(self) -> None:
-        while (end := self.inbox.find(b"\n")) >= 0:
-            message = self.inbox[:end].decode("ascii", errors="replace")
-            del self.inbox[: end + 1]
+        for message in self.lines():
             if answers := self._execute(message):
                 fault, self.reply_fault = self.reply_fault, None
                 self.answer(b";".join(answers) + b"\n", fault)

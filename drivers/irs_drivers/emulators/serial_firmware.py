@@ -4,14 +4,13 @@ from abc import abstractmethod
 from time import perf_counter
 from typing import Any, ClassVar
 
-from irs_drivers.emulators.base import CableEmulator
+from irs_drivers.emulators.base import BOARD_FAULTS, INTO_THE_SWEEP_S, CableEmulator
 from irs_drivers.emulators.cables import serial_cable
+from irs_drivers.transport.serial_link import BITS_PER_BYTE
 from irs_testbed.arrays import Ints
 from irs_testbed.devices import Wiring
 
-_BITS_A_BYTE = 10  # 8N1
-_UNPLUGGED_S = 0.15
-_INTO_THE_SWEEP_S = 0.001
+UNPLUGGED_S = 0.15
 
 
 class SerialEmulator(CableEmulator):
@@ -21,7 +20,7 @@ class SerialEmulator(CableEmulator):
         super().__init__(
             wiring, serial_cable(port if wiring.keep_address else None, baud), patience_s
         )
-        self._byte_s = _BITS_A_BYTE / baud if baud else 0.0
+        self._byte_s = BITS_PER_BYTE / baud if baud else 0.0
 
     @property
     def options(self) -> dict[str, Any]:
@@ -52,16 +51,7 @@ class SerialEmulator(CableEmulator):
 
 
 class BoardEmulator(SerialEmulator):
-    faults: ClassVar[tuple[str, ...]] = (
-        "lost-frame",
-        "lost-ack",
-        "garbage",
-        "late-reply",
-        "half-reply",
-        "reboot",
-        "reboot-in-sweep",
-        "unplug",
-    )
+    faults: ClassVar[tuple[str, ...]] = (*BOARD_FAULTS, "half-reply", "unplug")
 
     @abstractmethod
     def lose_power(self) -> None:
@@ -81,14 +71,12 @@ class BoardEmulator(SerialEmulator):
             self.latch(pattern)
             self.answer(acknowledgement, fault)
         if fault == "reboot-in-sweep":
-            self.pause(_INTO_THE_SWEEP_S)
+            self.pause(INTO_THE_SWEEP_S)
         if fault in ("reboot", "reboot-in-sweep", "unplug"):
             self.power_cycle(unplugged=fault == "unplug")
 
     def power_cycle(self, unplugged: bool = False) -> None:
         self.lose_power()
         if unplugged:
-            self.cable.unplug()
-            self.pause(_UNPLUGGED_S)
-            self.cable.plug_in()
+            self.replug(UNPLUGGED_S)
         self.boot()

@@ -9,11 +9,11 @@ import re
 import socket
 from time import perf_counter
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from irs_drivers.emulators.base import CableEmulator
+from irs_drivers.emulators.base import RECEIVER_FAULTS, CableEmulator
 from irs_drivers.emulators.cables import TcpCable
 from irs_drivers.emulators.tone import Tone
 from irs_testbed.arrays import Complexes
@@ -40,14 +40,7 @@ class SoapyEmulator(CableEmulator):
     clips settings to its range in silence, and keeps old samples when the stream stops.
     """
 
-    faults: ClassVar[tuple[str, ...]] = (
-        "lost-frame",
-        "garbage",
-        "late-reply",
-        "dropped-connection",
-        "overload",
-        "not-a-number",
-    )
+    faults = (*RECEIVER_FAULTS, "garbage", "dropped-connection")
 
     def __init__(self, wiring: Wiring, device: str | None, patience_s: float, carrier_hz: float):
         kept = _PORT.fullmatch(device or "") if wiring.keep_address else None
@@ -74,9 +67,8 @@ class SoapyEmulator(CableEmulator):
         return b""
 
     def hear(self) -> None:
-        while (end := self.inbox.find(b"\n")) >= 0:
-            call, _, number = self.inbox[:end].decode("ascii", errors="replace").partition(" ")
-            del self.inbox[: end + 1]
+        for line in self.lines():
+            call, _, number = line.partition(" ")
             result = self._obey(call, float(number)) if _is_number(number) else _NOT_SUPPORTED
             if isinstance(result, np.ndarray):
                 self.send(b"%d\n" % len(result) + result.tobytes())

@@ -1,7 +1,6 @@
 """Spectrum analyzers. A reading is one zero-span sweep with the RMS detector, averaged in mW."""
 
 import re
-from collections.abc import Sequence
 from time import sleep
 from typing import ClassVar
 
@@ -9,10 +8,10 @@ import numpy as np
 
 from irs_drivers.emulators import analyzer_models
 from irs_drivers.emulators.analyzer import AnalyzerEmulator
-from irs_drivers.read_back import check_rounding
+from irs_drivers.read_back import Setting
 from irs_drivers.receivers import dialects
 from irs_drivers.receivers.dialects import Choice, Dialect
-from irs_drivers.transport.scpi_device import ScpiDevice, VisaOptions
+from irs_drivers.transport.scpi_device import SWEEP_MARGIN, ScpiDevice, VisaOptions
 from irs_drivers.transport.scpi_replies import parse_error, parse_number, parse_numbers
 from irs_testbed.arrays import Floats, mean_dbm
 from irs_testbed.devices import (
@@ -31,17 +30,7 @@ _SINGLE_SWEEP = Choice(":INIT:CONT", "0", ("OFF",), is_sent=False)
 _FEWEST_POINTS = 2  # a single number is the answer to some other query
 _MOST_WATTS = 0.01  # no trace in dBm lies wholly between 0 and this
 _UNDEFINED_HEADER = "-113"
-_SWEEP_MARGIN = 1.5  # a sweep takes longer than its nominal time
 _MODE_SWITCH_S = 20.0  # an RSA takes about 8 s
-# Each setting's unit, and how far it may be rounded. Bandwidths go in 1-3-10 steps.
-_SETTINGS = {
-    "frequency": ("Hz", {"abs_tol": 1e3}),
-    "span": ("Hz", {"abs_tol": 0.0}),
-    "rbw": ("Hz", {"rel_tol": 0.7}),
-    "sweep_time": ("s", {"rel_tol": 0.7}),
-    "reference_level": ("dBm", {"abs_tol": 0.5}),
-    "attenuation": ("dB", {"abs_tol": 0.5}),
-}
 
 
 class Analyzer(ScpiDevice, Receiver):
@@ -62,7 +51,6 @@ class Analyzer(ScpiDevice, Receiver):
     tested_against = "an emulator written from manuals and public drivers; no real instrument"
     _joining_works: bool | None = None
     _last_trace_dbm: Floats = np.empty(0)
-    _caveats: Sequence[str] = ()
 
     def open(self) -> str:
         identity = self.connect("|".join(family.identity for family in self.families))
@@ -74,16 +62,15 @@ class Analyzer(ScpiDevice, Receiver):
         self.link.write(f"{_SINGLE_SWEEP.header} OFF")
         self.wait_until_done()  # a sweep left running would swallow our first trigger
         self._watched: dict[str, str] = {}  # the queries after each sweep, and their first answers
-        self._caveats = [
-            *self._configure(),
-            *self._read_back_numbers(),
-            *self._read_back_choices(),
-            *self._watch_status(),
-        ]
+        self.setup_caveats = []
+        self._configure()
+        self._read_back_numbers()
+        self._read_back_choices()
+        self._watch_status()
         return identity
 
     def read(self) -> float:
-        sweep_s = _SWEEP_MARGIN * self._sweep_time_s
+        sweep_s = SWEEP_MARGIN * self._sweep_time_s
         if self.dialect.sweep_query:
             self.wait_until_done(sweep_s, self.dialect.sweep_query)
             if not self.dialect.trusts_opc:
@@ -101,22 +88,20 @@ class Analyzer(ScpiDevice, Receiver):
         self._last_trace_dbm = trace_dbm
         return float(mean_dbm(trace_dbm))
 
-    def caveats(self) -> list[str]:
-        return [*super().caveats(), *self._caveats]
-
     def emulate(self, wiring: Wiring) -> Emulator:
-        patience_s = self.options.timeout_s + _SWEEP_MARGIN * self.options.sweep_time_s
+        patience_s = self.options.timeout_s + SWEEP_MARGIN * self.options.sweep_time_s
         return self.emulator(wiring, self.options.resource, patience_s, self.frequency_hz).start()
 
     @property
-    def _numbers(self) -> dict[str, float]:
+    def _numbers(self) -> dict[str, Setting]:
+        options = self.options
         return {
-            "frequency": self.frequency_hz,
-            "span": 0.0,
-            "rbw": self.options.rbw_hz,
-            "sweep_time": self.options.sweep_time_s,
-            "reference_level": self.options.reference_level_dbm,
-            "attenuation": self.options.attenuation_db,
+            "frequency": Setting(self.frequency_hz, "Hz", abs_tol=1e3),
+            "span": Setting(0.0, "Hz"),
+            "rbw": Setting(options.rbw_hz, "Hz", rel_tol=0.7),  # it goes in 1-3-10 steps
+            "sweep_time": Setting(options.sweep_time_s, "s", rel_tol=0.7),
+            "reference_level": Setting(options.reference_level_dbm, "dBm", abs_tol=0.5),
+            "attenuation": Setting(options.attenuation_db, "dB", abs_tol=0.5),
         }
 
     def _enter(self, mode: Choice) -> None:
@@ -125,22 +110,21 @@ class Analyzer(ScpiDevice, Receiver):
             self.link.write(f"{mode.header} {mode.word}")
             self.wait_until_done(_MODE_SWITCH_S)
 
-    def _configure(self) -> list[str]:
-        dialect, caveats = self.dialect, []
+    def _configure(self) -> None:
+        dialect = self.dialect
         for command in dialect.speed_ups:
             self.link.write(command)
         self._drain_errors()
         for name, header in dialect.headers.items():
-            suffix = " Hz" if dialect.needs_hz and _SETTINGS[name][0] == "Hz" else ""
-            command = f"{header} {self._numbers[name]:.12g}{suffix}"
+            suffix = " Hz" if dialect.needs_hz and self._numbers[name].unit == "Hz" else ""
+            command = f"{header} {self._numbers[name].value:.12g}{suffix}"
             if not self._set(command, name in dialect.optional_headers, name):
-                caveats.append(f"`{name}` was not set: it does not know `{header}`.")
+                self.setup_caveats.append(f"`{name}` was not set: it does not know `{header}`.")
         for choice in dialect.choices.values():
             if choice.is_sent:
                 self._set(f"{choice.header} {choice.word}", choice.is_optional)
         self._set(dialect.ascii_format)
         self.wait_until_done()
-        return caveats
 
     def _set(self, command: str, is_optional: bool = False, key: str | None = None) -> bool:
         """False if it refused an optional command. `key` is the profile key of its value."""
@@ -160,17 +144,15 @@ class Analyzer(ScpiDevice, Receiver):
             self._watched[query] = answer
         return answer
 
-    def _read_back_numbers(self) -> list[str]:
-        actual, caveats = self._numbers, []
+    def _read_back_numbers(self) -> None:
+        self._sweep_time_s = self.options.sweep_time_s
         for name, header in self.dialect.headers.items():
             if (answer := self._watch(f"{header}?", f"`{name}`")) is not None:
-                actual[name] = parse_number(answer)
-                caveats += check_rounding(name, self._numbers[name], actual[name], *_SETTINGS[name])
-        self._sweep_time_s = max(actual["sweep_time"], self.options.sweep_time_s)
-        return caveats
+                self.setup_caveats += self._numbers[name].check(name, parse_number(answer))
+                if name == "sweep_time":
+                    self._sweep_time_s = max(parse_number(answer), self._sweep_time_s)
 
-    def _read_back_choices(self) -> list[str]:
-        caveats = []
+    def _read_back_choices(self) -> None:
         choices = {**self.dialect.choices, "sweep mode": _SINGLE_SWEEP, "mode": self.dialect.mode}
         for name, choice in choices.items():
             if not choice or (answer := self._watch(f"{choice.header}?", f"the {name}")) is None:
@@ -183,21 +165,21 @@ class Analyzer(ScpiDevice, Receiver):
                 raise DeviceError(
                     f"{found}, not {choice.word}. Set that by hand, and use `preset: false`."
                 )
-            caveats.append(f"The {name} is unconfirmed: {found}.")  # a code that we do not know
-        return caveats
+            self.setup_caveats.append(f"The {name} is unconfirmed: {found}.")  # an unknown code
 
-    def _watch_status(self) -> list[str]:
-        dialect, caveats = self.dialect, []
+    def _watch_status(self) -> None:
+        dialect = self.dialect
         for query in dialect.overload_masks:
             self._watch(query, "overload")
         if not dialect.overload_masks:
-            caveats.append("Overload is not checked: this model does not report it.")
+            self.setup_caveats.append("Overload is not checked: this model does not report it.")
         self._drain_errors()
         if dialect.error_query:
             self._watch(dialect.error_query, "the error queue")
         else:
-            caveats.append("The error queue is not checked: this model may never answer.")
-        return caveats
+            self.setup_caveats.append(
+                "The error queue is not checked: this model may never answer."
+            )
 
     def _drain_errors(self) -> list[str]:
         return self.queued_errors(self.dialect.error_query) if self.dialect.error_query else []

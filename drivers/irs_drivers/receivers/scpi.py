@@ -9,13 +9,12 @@ import numpy as np
 
 from irs_drivers.emulators.described_instrument import DescribedEmulator
 from irs_drivers.receivers.scpi_description import BINARY_TYPES, Condition, ScpiOptions, fill
-from irs_drivers.transport.scpi_device import ScpiDevice
+from irs_drivers.transport.scpi_device import SWEEP_MARGIN, ScpiDevice
 from irs_drivers.transport.scpi_replies import parse_numbers
 from irs_testbed.arrays import Floats, to_dbm, to_mw
 from irs_testbed.devices import DeviceError, Emulator, Receiver, Wiring
 from irs_testbed.errors import excerpt
 
-_SWEEP_MARGIN = 1.5  # a sweep takes longer than its nominal time
 _POLL_S = 0.002
 _PLAUSIBLE_DB = 400.0
 
@@ -31,12 +30,11 @@ class ScpiReceiver(ScpiDevice, Receiver):
         super().__init__(options, frequency_hz)
         self.unit = self.options.unit
         self._values = self.options.placeholders(frequency_hz)
-        self._sweep_s = _SWEEP_MARGIN * self.options.sweep_time_s
-        self._identity_heard: str | None = None
+        self._sweep_s = SWEEP_MARGIN * self.options.sweep_time_s
 
     def open(self) -> str:
-        options, self._identity_heard = self.options, None
-        self._identity_heard = self.connect(re.escape(options.identity or ""))
+        options, self.identity = self.options, ""
+        self.connect(re.escape(options.identity or ""))
         self._errors()
         for command in options.setup:
             self._send(command)
@@ -44,7 +42,7 @@ class ScpiReceiver(ScpiDevice, Receiver):
                 raise DeviceError(f"it refused `{command}` with error {errors[0]}. Check `setup`.")
         self._wait()  # a measurement left running would swallow our first trigger
         self._check()
-        return self._identity_heard
+        return self.identity
 
     def read(self) -> float:
         options = self.options
@@ -60,7 +58,7 @@ class ScpiReceiver(ScpiDevice, Receiver):
         return _power_db(numbers, options)
 
     def close(self) -> None:
-        is_ours, self._identity_heard = self._identity_heard is not None, None
+        is_ours, self.identity = bool(self.identity), ""
         if is_ours and self.options.teardown:
             with suppress(DeviceError):
                 for command in self.options.teardown:
@@ -117,7 +115,7 @@ class ScpiReceiver(ScpiDevice, Receiver):
         if errors := self._errors():
             raise DeviceError(f"it reported error {errors[0]}.")
         # One stray line would shift every answer, and the `1` of *OPC? would pass for a power.
-        if (answer := self.ask("*IDN?")) != self._identity_heard:
+        if (answer := self.ask("*IDN?")) != self.identity:
             raise DeviceError(f"it answered {excerpt(answer)} to *IDN?, so it is out of step.")
 
 

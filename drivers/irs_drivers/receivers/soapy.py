@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from irs_drivers.emulators.soapy import EMULATED_DRIVER, RADIOS, EmulatedRadio, SoapyEmulator
-from irs_drivers.read_back import check_rounding
+from irs_drivers.read_back import Setting
 from irs_drivers.receivers.sdr import Sdr, SdrOptions
 from irs_drivers.transport.soapy_bindings import load_bindings, parse_device
 from irs_testbed.arrays import Complexes
@@ -118,18 +118,17 @@ class Soapy(Sdr):
             radio.setGainMode(*port, False)  # first, or a Pluto ignores the gain in silence
             if radio.getGainMode(*port):
                 raise DeviceError("its automatic gain control stays on, and would hide any change.")
-        tuned_hz, rounded = self.frequency_hz - options.tone_offset_hz, []
-        for name, key, wanted, unit, tolerance in (
-            ("SampleRate", "sample_rate", options.sample_rate, "S/s", {"rel_tol": 1e-4}),
-            ("Frequency", "frequency", tuned_hz, "Hz", {"abs_tol": 1e3}),
-            ("Gain", "gain", options.gain_db, "dB", {"abs_tol": 1.0}),
+        tuned_hz, self._rounded = self.frequency_hz - options.tone_offset_hz, []
+        for name, key, setting in (
+            ("SampleRate", "sample_rate", Setting(options.sample_rate, "S/s", rel_tol=1e-4)),
+            ("Frequency", "frequency", Setting(tuned_hz, "Hz", abs_tol=1e3)),
+            ("Gain", "gain", Setting(options.gain_db, "dB", abs_tol=1.0)),
         ):
-            trace(self.address, ">", f"set{name} {wanted:.12g}")
-            getattr(radio, f"set{name}")(*port, wanted)
+            trace(self.address, ">", f"set{name} {setting.value:.12g}")
+            getattr(radio, f"set{name}")(*port, setting.value)
             actual = getattr(radio, f"get{name}")(*port)
             trace(self.address, "<", f"{actual:.12g}")
-            rounded += check_rounding(key, wanted, actual, unit, tolerance)
-        self._rounded = rounded
+            self._rounded += setting.check(key, actual)
 
     def _receive(self, timeout_us: int) -> tuple[int, Complexes]:
         buffer = np.empty(_CHUNK_SAMPLES, np.complex64)

@@ -1,7 +1,5 @@
 """A signal generator. RF goes on only after its settings have been read back."""
 
-import math
-from collections.abc import Sequence
 from contextlib import suppress
 from time import sleep
 from typing import Self
@@ -9,7 +7,7 @@ from typing import Self
 from pydantic import model_validator
 
 from irs_drivers.emulators.generator import GeneratorEmulator
-from irs_drivers.read_back import rounding_caveats
+from irs_drivers.read_back import Setting
 from irs_drivers.transport.scpi_device import ScpiDevice, VisaOptions
 from irs_drivers.transport.scpi_replies import parse_number
 from irs_testbed.devices import Dbm, DeviceError, Emulator, Hertz, Source, SourceOptions, Wiring
@@ -17,8 +15,6 @@ from irs_testbed.errors import excerpt
 from irs_testbed.profile.settings import refusal
 
 _FREQUENCY, _LEVEL, _OFFSET, _OUTPUT = "SOUR:FREQ", "SOUR:POW", "SOUR:POW:OFFS", "OUTP:STAT"
-_FREQUENCY_TOLERANCE_HZ = 1e3
-_LEVEL_TOLERANCE_DB = 0.1
 _PAUSE_BEFORE_LAST_TRY_S = 0.5
 
 
@@ -48,7 +44,6 @@ class ScpiGenerator(ScpiDevice, Source):
     tested_against = "an emulator written from makers' examples and public drivers; no instrument"
     _known_as = ""
     _is_open = _may_transmit = False
-    _rounded: Sequence[str] = ()
 
     def open(self) -> str:
         identity = self.connect()
@@ -92,9 +87,6 @@ class ScpiGenerator(ScpiDevice, Source):
             self._check_settings()
         self._switch(on)
 
-    def caveats(self) -> list[str]:
-        return [*super().caveats(), *self._rounded]
-
     def emulate(self, wiring: Wiring) -> Emulator:
         return GeneratorEmulator(wiring, self.options.resource, self.options.timeout_s).start()
 
@@ -112,20 +104,12 @@ class ScpiGenerator(ScpiDevice, Source):
             )
         frequency_hz = parse_number(self.ask(f"{_FREQUENCY}?"))
         level_dbm = parse_number(self.ask(f"{_LEVEL}?"))
-        if not (
-            math.isclose(frequency_hz, self._tuned_hz, abs_tol=_FREQUENCY_TOLERANCE_HZ)
-            and math.isclose(level_dbm, options.level_dbm, abs_tol=_LEVEL_TOLERANCE_DB)
-            and level_dbm <= options.max_level_dbm
-        ):
-            raise DeviceError(
-                f"it is set to {frequency_hz / 1e9:.9g} GHz and {level_dbm:g} dBm, not to "
-                f"{self._tuned_hz / 1e9:.9g} GHz and {options.level_dbm:g} dBm. Check its range, "
-                "its unit of power, and that nobody else is using it."
-            )
-        self._rounded = [
-            *rounding_caveats("frequency", self._tuned_hz, frequency_hz, "Hz"),
-            *rounding_caveats("level", options.level_dbm, level_dbm, "dBm"),
+        self.setup_caveats = [
+            *Setting(self._tuned_hz, "Hz", abs_tol=1e3).check("frequency", frequency_hz),
+            *Setting(options.level_dbm, "dBm", abs_tol=0.1).check("level", level_dbm),
         ]
+        if level_dbm > options.max_level_dbm:
+            raise DeviceError(f"it rounded `level` to {level_dbm:g} dBm, above `max_level`.")
 
     def _switch(self, on: bool) -> None:
         """Retries by itself: the link idles for a whole run, and nobody retries after `close`."""
@@ -133,10 +117,10 @@ class ScpiGenerator(ScpiDevice, Source):
         with suppress(DeviceError):
             return self._switch_once(on)
         with suppress(DeviceError):
-            self._reconnect()
+            self.reconnect(self._known_as)
             return self._switch_once(on)
         sleep(_PAUSE_BEFORE_LAST_TRY_S)
-        self._reconnect()
+        self.reconnect(self._known_as)
         return self._switch_once(on)
 
     def _switch_once(self, on: bool) -> None:
@@ -146,7 +130,3 @@ class ScpiGenerator(ScpiDevice, Source):
         if (answer := self.ask(f"{_OUTPUT}?")).lstrip("+") not in (word, str(int(on))):
             raise DeviceError(f"told to turn RF {word.lower()}, it reports {excerpt(answer)}.")
         self._may_transmit = on
-
-    def _reconnect(self) -> None:
-        if (identity := self.connect()) != self._known_as:
-            raise DeviceError(f"{excerpt(identity)} answered in place of the generator.")

@@ -10,6 +10,7 @@ from irs_testbed.devices import Device, DeviceError, Line
 from irs_testbed.errors import excerpt
 from irs_testbed.profile.settings import PositiveSeconds, Settings
 
+SWEEP_MARGIN = 1.5  # a sweep takes longer than its nominal time
 _IDENTITY = re.compile(r"[A-Za-z][^,]*,.+")  # maker, model, ...: unlike any number or trace
 _MOST_STALE_LINES = 8
 _MOST_QUEUED_ERRORS = 32
@@ -31,8 +32,10 @@ class ScpiDevice(Device):
     def __init__(self, options: Any, frequency_hz: float) -> None:
         super().__init__(options, frequency_hz)
         self.link = VisaLink(options.resource or "", options.visa_library)
+        self.identity = ""  # of the instrument that `connect` last accepted
+        self.setup_caveats: list[str] = []
         self._answered: set[str] = set()
-        self._unanswered: dict[str, str] = {}  # queries that are off, and what each checks
+        self._unanswered: dict[str, str] = {}  # queries that are off, with their caveats
         self._given_up: set[str] = set()  # those already tried since `connect`
 
     @property
@@ -43,22 +46,24 @@ class ScpiDevice(Device):
         self.link.close()
 
     def caveats(self) -> list[str]:
-        return [
-            f"A check of {subject} is off: `{query}` got no answer."
-            for query, subject in self._unanswered.items()
-        ]
+        return [*self._unanswered.values(), *self.setup_caveats]
 
     def connect(self, expected: str = "") -> str:
         """Open the link and return `*IDN?`, which must match the regular expression `expected`."""
         self._given_up.clear()
-        self._connected_to = identity = self._open_link()
+        identity = self._open_link()
         if not re.search(expected, identity, re.IGNORECASE):
             raise DeviceError(
                 f"{self.link.name} answers *IDN? with {excerpt(identity)}, which is not what the "
                 f"driver '{self.options.driver}' expects. Check the address, or choose another "
                 "driver (`irs-testbed drivers`)."
             )
+        self.identity = identity
         return identity
+
+    def reconnect(self, identity: str) -> None:
+        if (found := self._open_link()) != identity:
+            raise DeviceError(f"{excerpt(found)} answered in place of {excerpt(identity)}.")
 
     def ask(self, query: str, extra_s: float = 0.0) -> str:
         self.link.write(query)
@@ -88,15 +93,13 @@ class ScpiDevice(Device):
             try:
                 answer = self.ask(query)
             except NoReplyError:
-                # A late answer would pass for that of the next query.
-                if (identity := self._open_link()) != self._connected_to:
-                    raise DeviceError(f"{excerpt(identity)} answered in its place.") from None
+                self.reconnect(self.identity)  # or a late answer would go to the next query
                 self.link.write("*CLS")
             else:
                 self._answered.add(query)
                 self._unanswered.pop(query, None)
                 return answer
-        self._unanswered[query] = subject
+        self._unanswered[query] = f"A check of {subject} is off: `{query}` got no answer."
         self._given_up.add(query)
         return None
 

@@ -13,6 +13,7 @@ from irs_drivers.transport.usb import one_spelling, port_with_usb_serial, usb_se
 from irs_testbed.devices import DeviceError, trace
 from irs_testbed.errors import excerpt
 
+BITS_PER_BYTE = 10  # 8N1
 _POLL_S = 0.02  # changing a port's time-out is slow on some links, so reads poll a deadline
 _WRITE_TIMEOUT_S = 2.0
 _LONGEST_REPLY_BYTES = 65_536
@@ -71,8 +72,11 @@ class SerialLink:
             with suppress(Exception):  # a port that is gone cannot be closed any further
                 port.close()
 
+    def transfer_time_s(self, count: int) -> float:
+        return count * BITS_PER_BYTE / self._baud
+
     def write(self, data: bytes) -> None:
-        step = max(self._baud // 10, 1)  # a second's worth, which the write time-out allows for
+        step = max(self._baud // BITS_PER_BYTE, 1)  # one second, to fit the write time-out
         for start in range(0, len(data), step):
             trace(self.name, ">", piece := data[start : start + step])
             with self._in_use() as port:
@@ -93,8 +97,7 @@ class SerialLink:
 
     def read_waiting(self) -> bytes:
         """Whatever has arrived unasked, without waiting."""
-        self._gather()
-        return self._take(len(self._received))
+        return self._take(self._gather())
 
     def skip_lines(self, starts: tuple[bytes, ...], wait_s: float, timeout_s: float) -> bool:
         """Drop lines that begin with one of `starts`. True if anything else comes within `wait_s`.
