@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from time import sleep
 from typing import Any, ClassVar
 
 from irs_testbed.campaign.engine import Engine
@@ -12,6 +13,7 @@ from irs_testbed.devices.plugins import load_driver
 from irs_testbed.profile.reference import reference_rows
 from irs_testbed.testing.room import Room
 
+_PAUSE_S = 0.03  # the engine pauses too, so that late replies arrive before it reopens
 _RETRIES = 10  # a loaded machine adds time-outs of its own
 
 
@@ -123,6 +125,7 @@ def persistently(step: Callable[[], object]) -> object:
     for _ in range(_RETRIES):
         with suppress(DeviceError):
             return step()
+        sleep(_PAUSE_S)
     return step()
 
 
