@@ -2,7 +2,7 @@
 #
 #   irs-testbed campaign run profiles/home-built.yaml --backend emulator --trace bytes.log
 #
-# That shows the very bytes that your firmware would get. `irs-testbed drivers serial` explains
+# That shows the exact bytes that your firmware would get. `irs-testbed drivers serial` explains
 # every key.
 
 frequency: 5.8 GHz

@@ -9,7 +9,7 @@
 frequency: 5.53 GHz           # the carrier; here the board's two states are 179° apart
 
 boards:
-  - driver: opensource-ris    # 16 x 16, one bit; brings its geometry and its measured states
+  - driver: opensource-ris    # 16 x 16, one bit; includes its geometry and measured states
     port:                     # FILL IN: /dev/ttyUSB0, COM3, socket://HOST:PORT or ${IRS_PORT}
 
 receivers:

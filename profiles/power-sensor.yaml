@@ -1,6 +1,6 @@
 # A power sensor through the `scpi` driver, which takes its commands from this file, and a signal
 # generator that is switched on for the campaign and off after it. Written for an R&S NRP from the
-# maker's example; no real sensor has run it. docs/receivers.md explains each key.
+# maker's example; not tested on a real sensor. docs/receivers.md explains each key.
 #
 #   irs-testbed campaign run profiles/power-sensor.yaml --backend emulator
 

@@ -1,6 +1,6 @@
 # A network analyzer as both transmitter and receiver, through the `scpi` driver: port 1 feeds one
 # antenna and port 2 listens on the other. Written for an R&S ZNB from a public driver's commands;
-# no real analyzer has run it. docs/receivers.md explains each key, and has a Keysight PNA.
+# not tested on a real one. docs/receivers.md explains each key, and has a Keysight PNA.
 #
 #   irs-testbed campaign run profiles/vna.yaml --backend emulator
 

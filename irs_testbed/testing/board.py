@@ -1,4 +1,4 @@
-"""What is asked of a board's driver."""
+"""Contract tests for board drivers."""
 
 from time import sleep
 
@@ -10,7 +10,7 @@ from irs_testbed.testing.device import DeviceContract, Helper
 from irs_testbed.testing.room import Room
 
 _SWEEP_S = 0.01
-_TIME_TO_ERR_S = 0.05  # for bytes that should have no effect to arrive and have one
+_DELIVERY_S = 0.05  # long enough for stray bytes to reach the emulator
 
 
 class BoardContract(DeviceContract):
@@ -34,7 +34,7 @@ class BoardContract(DeviceContract):
             _switch(board, first)
             board.stage(replaced)
             board.stage(second)
-            sleep(_TIME_TO_ERR_S)
+            sleep(_DELIVERY_S)
             assert _shows(room, first), "`stage` changed the surface"
             board.commit()
             assert _shows(room, second), "`stage` must replace what was staged before"
@@ -42,7 +42,7 @@ class BoardContract(DeviceContract):
             board.confirm()
             board.stage(dropped)
             board.close()
-            sleep(_TIME_TO_ERR_S)
+            sleep(_DELIVERY_S)
             assert _shows(room, second), "the committed pattern must outlast `confirm` and `close`"
 
     def test_expected_patterns_are_only_a_hint(self) -> None:

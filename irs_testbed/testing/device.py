@@ -1,4 +1,4 @@
-"""What is asked of a driver of any role."""
+"""Contract tests for drivers of every role."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -107,7 +107,7 @@ class DeviceContract(ABC):
 
 
 class Helper(Device):
-    """The other half of a bench, joined straight to the room."""
+    """A device that completes the bench. It uses the room directly, with no emulator."""
 
     name = "helper"
 

@@ -1,4 +1,4 @@
-"""What is asked of a receiver's driver."""
+"""Contract tests for receiver drivers."""
 
 from typing import ClassVar
 

@@ -1,4 +1,4 @@
-"""A room for one emulator, which keeps what truly happened and acts out a fault on request."""
+"""A room for one emulator, which records what happened and injects a fault on request."""
 
 from collections.abc import Sequence
 from time import perf_counter

@@ -1,4 +1,4 @@
-"""What is asked of a source's driver."""
+"""Contract tests for source drivers."""
 
 from contextlib import suppress
 

@@ -1,4 +1,4 @@
-"""The checksums that small firmwares use, each as the bytes that go on the wire."""
+"""Common checksums. Each function returns the bytes to send."""
 
 import binascii
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Where each element's state travels in a frame, for boards whose wiring the profile describes."""
+"""Each element's position in a frame, for boards whose wiring the profile describes."""
 
 import re
 from pathlib import Path

@@ -20,7 +20,7 @@ _FIELD = re.compile(f"({PATTERN}|{CHECKSUM})")
 
 
 def as_bytes(text: str) -> bytes:
-    """One byte a character. Escapes work whether or not YAML's quotes have resolved them."""
+    """One byte per character. Escapes work whether or not YAML's quotes have resolved them."""
 
     def character(match: re.Match[str]) -> str:
         if len(match[1]) == 3:
@@ -46,7 +46,7 @@ _Checksum = Literal["sum8", "xor8", "crc8", "crc16-ccitt", "crc16-modbus", "crc3
 
 class FrameOptions(GridOptions):
     bits: int = Field(1, ge=1, le=MAX_BITS)
-    """Bits an element."""
+    """Bits per element."""
     frame: _Bytes = "<pattern>\n"
     """What is sent. `<pattern>` and `<checksum>` are filled in; `\\xNN` is any byte."""
     encoding: Literal["hex", "decimal", "binary", "packed", "bytes"] = "hex"
@@ -64,12 +64,12 @@ class FrameOptions(GridOptions):
     """The pattern as it is sent, or every byte of the frame before the checksum."""
     acknowledgement: _Bytes = "OK\n"
     """The reply once the pattern is latched. It may echo `<pattern>` or `<checksum>`, and `<any>`
-    skips text. `""` is for a board that never answers, whose faults then go unseen."""
+    skips text. `""` is for a board that never answers, whose faults then go undetected."""
     ignore_lines: list[Annotated[_Bytes, Field(min_length=1)]] = Field(default_factory=list)
     """Lines that start with any of these are skipped, such as telemetry. Other unasked bytes are a
     fault."""
     cancel: _Bytes | None = None
-    """What makes the firmware drop a partial text frame. With it, frames are staged."""
+    """The bytes that make the firmware drop a partial text frame. With it, frames are staged."""
 
     @property
     def is_text(self) -> bool:

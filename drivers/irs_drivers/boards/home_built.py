@@ -43,7 +43,7 @@ class HomeBuiltBoard(SerialDevice, Board):
         self.link.open()
         sleep(options.reset_delay_s)
         self.link.write(self._cancel)
-        stale = self.link.read_waiting()  # a banner, or a reply that nobody waited for
+        stale = self.link.read_waiting()  # a banner, or a late reply
         if self._ignored and stale and not stale.endswith(b"\n"):
             with suppress(SilenceError):
                 self.link.read_until(b"\n", options.timeout_s)
@@ -67,7 +67,7 @@ class HomeBuiltBoard(SerialDevice, Board):
         self._exchange(*self._committed)
 
     def confirm(self) -> None:
-        # There is no query, so the same frame goes again: a board that is booting ignores it.
+        # There is no query, so the same frame is sent again. A board that is booting ignores it.
         self._abandon_staged()
         self._exchange(*self._committed)
 
@@ -87,7 +87,7 @@ class HomeBuiltBoard(SerialDevice, Board):
         if self._speaks_within(0):
             unasked = self.link.read_waiting()
             raise DeviceError(
-                f"it said {excerpt(unasked)} unasked, so it may have rebooted. Check its power "
+                f"it sent {excerpt(unasked)} unasked, so it may have rebooted. Check its power "
                 "supply, `acknowledgement`, and `reset_delay` if this was its first frame."
             )
         rest, self._sent_ahead = frame[self._sent_ahead :], 0
@@ -100,10 +100,10 @@ class HomeBuiltBoard(SerialDevice, Board):
             self._await(acknowledgement, self.options.timeout_s + on_the_wire_s)
             if not self._is_in_step:
                 self._check_in_step(self._quiet_s + on_the_wire_s)
-                if self._has_failed:  # that reply may have been the owed one, and our frame lost
+                if self._has_failed:  # that may have been a late reply, and our frame may be lost
                     self._exchange(frame, acknowledgement)
         except DeviceError:
-            self._quiet_s, self._has_failed = self.options.timeout_s, True  # a reply may be owed
+            self._quiet_s, self._has_failed = self.options.timeout_s, True  # a reply may still come
             raise
 
     def _await(self, acknowledgement: list[bytes], timeout_s: float) -> None:
@@ -127,7 +127,7 @@ class HomeBuiltBoard(SerialDevice, Board):
             ) from silence
 
     def _check_in_step(self, quiet_s: float) -> None:
-        """Acknowledgements look alike: had that one been owed from before, ours would follow."""
+        """All acknowledgements look alike. If that one was a late one, ours follows it."""
         if self._speaks_within(quiet_s):
             raise DeviceError(
                 f"{excerpt(self.link.read_waiting())} followed its acknowledgement. If that "

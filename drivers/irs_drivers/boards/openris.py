@@ -1,7 +1,7 @@
 """OpenRIS: up to three 16 × 16 tiles behind a TCP server on a Raspberry Pi.
 
-The server acts only on a frame that it gets whole in one receive, so nothing can be sent ahead. It
-has no queries, and says nothing but `a` for a frame that it has latched.
+The server needs each frame in one piece, so nothing can be sent ahead. It has no queries, and
+answers `a` after latching a frame.
 """
 
 from typing import Annotated, Any, Literal, Self
@@ -23,7 +23,7 @@ _DRIVEN = {"both": (1, 1), "horizontal": (1, 0), "vertical": (0, 1)}  # of a cel
 
 
 class OpenRis(Board):
-    """OpenRIS (Glasgow and USC), 16 × 16 a tile, one bit, 3.3 to 3.7 GHz, over TCP."""
+    """OpenRIS (Glasgow and USC), 16 × 16 per tile, one bit, 3.3 to 3.7 GHz, over TCP."""
 
     class Options(BoardOptions):
         host: Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$")] | None = None

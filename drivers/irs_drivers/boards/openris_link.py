@@ -64,7 +64,7 @@ class OpenRisLink:
         self._close_socket = weakref.finalize(self, connection.close)
         self._is_open, self._awaits_reply = True, False
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        # Without these, we would wait for ever in the queue of a server that has lost power.
+        # Without these, we would wait forever in the queue of a server that has lost power.
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         for name in ("TCP_KEEPIDLE", "TCP_KEEPALIVE", "TCP_KEEPINTVL"):  # they vary by system
             with suppress(AttributeError, OSError):
@@ -76,7 +76,7 @@ class OpenRisLink:
             raise DeviceError(f"{self.name} is not open.")
         try:
             if unasked := self._receive(0):
-                raise DeviceError(f"it said {excerpt(unasked)} unasked.")
+                raise DeviceError(f"it sent {excerpt(unasked)} unasked.")
             self._awaits_reply = True
             trace(self.name, ">", frame)
             self._socket.sendall(frame)

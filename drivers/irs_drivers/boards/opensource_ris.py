@@ -1,7 +1,7 @@
 """The Open Source RIS of TH Köln: 16 × 16 one-bit elements, firmware 1.1.
 
-The firmware meets a bad frame with silence, acts on a good one at its newline, and drops a partial
-one at a carriage return.
+The firmware ignores a bad frame, executes a good one at its newline, and drops a partial one at a
+carriage return.
 """
 
 import re
@@ -19,9 +19,9 @@ from irs_testbed.hex_pattern import to_hex
 _ABANDON_FRAME = b"\r"
 _SERIAL_NUMBER = re.compile(rb"#SerNo: +([!-~]{1,3})\n")
 _BANNER_WORDS = (b"Open Source RIS", b"#READY")
-_GREETING_S = 2.0  # a board that has just been powered is deaf for half a second
-_GREETING_REPEAT_S = 0.3
-_MOST_GREETINGS = 100
+_IDENTIFY_TIMEOUT_S = 2.0  # a board ignores input for half a second after power-up
+_IDENTIFY_INTERVAL_S = 0.3
+_MOST_STALE_LINES = 100
 
 
 class OpenSourceRis(SerialDevice, Board):
@@ -72,28 +72,28 @@ class OpenSourceRis(SerialDevice, Board):
             self.link.write(_ABANDON_FRAME)
 
     def _exchange(self, request: bytes, expected: bytes, what: str) -> None:
-        # Anything said unasked may be a reboot's banner, or a late reply that would pass for ours.
+        # Unasked bytes may be a reboot's banner, or a late reply that looks like ours.
         if unasked := self.link.read_waiting():
             self.link.write(_ABANDON_FRAME)
-            raise _surprise(unasked, "it spoke unasked")
+            raise _unexpected_reply(unasked, "it spoke unasked")
         self.link.write(request)
         try:
             reply = self.link.read_until(b"\n", self.options.timeout_s)
         except SilenceError as silence:
             raise DeviceError(f"no {what}: {silence}") from silence
         if reply != expected:
-            raise _surprise(reply + self.link.read_waiting(), f"wrong {what}")
+            raise _unexpected_reply(reply + self.link.read_waiting(), f"wrong {what}")
 
     def _serial_number(self) -> str:
-        """Ask until it answers. Replies keep their order, so none older can follow this one."""
-        deadline_s, heard = perf_counter() + max(_GREETING_S, self.options.timeout_s), b""
+        """Ask until it answers. Replies keep their order, so no older one can follow."""
+        deadline_s, heard = perf_counter() + max(_IDENTIFY_TIMEOUT_S, self.options.timeout_s), b""
         asked = 0
         while perf_counter() < deadline_s:
             self.link.write(_ABANDON_FRAME + b"?SerialNo\n")
             asked += 1
             try:
                 while perf_counter() < deadline_s:
-                    heard = self.link.read_until(b"\n", _GREETING_REPEAT_S)
+                    heard = self.link.read_until(b"\n", _IDENTIFY_INTERVAL_S)
                     if match := _SERIAL_NUMBER.search(heard):
                         if asked > 1:
                             self._skip_repeated_answers()
@@ -109,13 +109,13 @@ class OpenSourceRis(SerialDevice, Board):
     def _skip_repeated_answers(self) -> None:
         """On a slow link, the repeated questions are answered too."""
         self.link.write(b"?Pattern\n")
-        for _ in range(_MOST_GREETINGS):
+        for _ in range(_MOST_STALE_LINES):
             if self.link.read_until(b"\n", self.options.timeout_s).startswith(b"#0X"):
                 return
-        raise DeviceError("it keeps talking unasked. Check its power supply.")
+        raise DeviceError("it keeps sending unasked. Check its power supply.")
 
 
-def _surprise(data: bytes, otherwise: str) -> DeviceError:
+def _unexpected_reply(data: bytes, otherwise: str) -> DeviceError:
     if data == b"\n" or any(word in data for word in _BANNER_WORDS):
         return DeviceError("it rebooted, and lost its pattern. Check its power supply.")
     return DeviceError(f"{otherwise}: {excerpt(data)}.")

@@ -1,7 +1,7 @@
 """A Teensy that holds a codebook of masks in RAM and shows one by its index, firmware 3.
 
-It has no command for a single pattern, so a pattern that it lacks starts a new upload: that one,
-and as many of those known to come as fit. An upload leaves the surface as it is.
+It has no command for a single pattern. A pattern that it lacks starts a new upload, which also
+holds as many of the expected patterns as fit. An upload does not change the surface.
 """
 
 import zlib
@@ -54,7 +54,7 @@ class TeensyCodebook(SerialDevice, Board):
         if self._skip_to(b"\nPING\n", "PONG") is None:
             self._finish_upload()
             self._skip_to(b"PING\n", "PONG")
-        # Replies keep their order, so none older can follow this one.
+        # Replies keep their order, so no older one can follow.
         if (status := self._skip_to(b"STATUS\n", "OK store=")) is None:
             raise DeviceError(
                 f"{self.link.name} does not answer PING and STATUS. Check that it is the Teensy, "
@@ -131,7 +131,7 @@ class TeensyCodebook(SerialDevice, Board):
         )
 
     def _finish_upload(self) -> None:
-        """An upload that was cut short never times out, and takes even ABORT for payload."""
+        """An interrupted upload never times out, and treats even ABORT as payload."""
         deadline_s = perf_counter() + _LONGEST_FILLING_S
         for _ in range(MOST_MASKS * MOST_MASK_BYTES // len(_FILLER)):
             self.link.write(_FILLER)
@@ -173,4 +173,4 @@ def _check(reply: str, expected: str | None) -> None:
     if any(word in reply for word in _REBOOT_WORDS):
         raise DeviceError("it rebooted, and lost its pattern. Check its power supply.")
     context = f"in place of `{expected}`" if expected else "unasked"
-    raise DeviceError(f"it said {excerpt(reply)} {context}.")
+    raise DeviceError(f"it sent {excerpt(reply)} {context}.")

@@ -119,7 +119,7 @@ class RigolEmulator(AnalyzerEmulator):
 
 
 class RsaEmulator(RigolEmulator):
-    """The harshest reading of what is unknown: it presets to real time, and cannot report View."""
+    """The worst case of what is unknown: it presets to real time, and cannot report View."""
 
     identity = "Rigol Technologies,RSA3045,RSA3A{},00.03.00"
     mode_switch_s = 8.0
@@ -147,7 +147,7 @@ class RsaEmulator(RigolEmulator):
 
 
 class SiglentEmulator(AnalyzerEmulator):
-    """The harshest reading of what is unknown: `*OPC?` does not wait, and errors go unreported."""
+    """The worst case of what is unknown: `*OPC?` does not wait, and errors go unreported."""
 
     identity = "Siglent Technologies,SSA3032X,SSA3X{},1.3.9.6"
     faults = tuple(fault for fault in _WITHOUT_OVERLOAD if fault != "error-queue")

@@ -1,4 +1,4 @@
-"""What all emulators share: a thread, an inbox, and the faults that a reply can meet."""
+"""What all emulators share: a thread, an inbox, and faults in replies."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ BOARD_FAULTS = ("lost-frame", "lost-ack", "garbage", "late-reply", "reboot", "re
 INTO_THE_SWEEP_S = 0.001  # when `reboot-in-sweep` strikes
 _IDLE_POLL_S = 0.02
 _LATE_BY_S = 0.1
-_GARBAGE = b"\x00\xfe[/red]\x1b[2J7"  # also tries to pass for markup and a control code
+_GARBAGE = b"\x00\xfe[/red]\x1b[2J7"  # includes markup and a control code
 
 
 class _Closing(Exception):
@@ -24,7 +24,7 @@ class _Closing(Exception):
 
 
 class CableEmulator(ABC):
-    """Firmware with one thread. `patience_s` is the host's time-out, which a late reply misses."""
+    """Firmware with one thread. `patience_s` is the host's time-out; a late reply exceeds it."""
 
     def __init__(self, wiring: Wiring, cable: Cable, patience_s: float) -> None:
         self.wiring, self.cable = wiring, cable
@@ -103,7 +103,7 @@ class CableEmulator(ABC):
         self.cable.plug_in()
 
     def answer(self, reply: bytes, fault: str | None) -> None:
-        """Send a reply as the fault has it. Faults of other kinds leave it alone."""
+        """Send a reply, with the fault if that is one that affects replies."""
         if fault == "late-reply":
             self.pause_past_timeout()
             for _ in range(3):  # the worst case: it reaches the host's next connection

@@ -1,6 +1,6 @@
 """An instrument that knows just the commands that a profile gives the `scpi` driver.
 
-It holds the driver to the description. It cannot tell whether a real instrument agrees with it.
+It checks that the driver follows the description, not that a real instrument accepts it.
 """
 
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""A signal generator. Like a real one, it goes on transmitting when its host has gone."""
+"""A signal generator. Like a real one, it keeps transmitting after its host disconnects."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ _LEVEL = "[SOURce#:]POWer[:LEVel][:IMMediate]"
 
 
 class GeneratorEmulator(ScpiEmulator):
-    """Each switch of the output may meet a fault. The room hears on and off, not the level."""
+    """A fault may strike whenever the output switches. The room ignores the level."""
 
     faults = (*REPLY_FAULTS, "lost-frame", "lost-ack", "error-queue")
 

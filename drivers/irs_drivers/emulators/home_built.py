@@ -1,4 +1,4 @@
-"""Firmware for any frame that a profile can describe. It meets a bad frame with silence."""
+"""Firmware for any frame that a profile can describe. It ignores a bad frame."""
 
 import re
 from time import perf_counter
@@ -53,7 +53,7 @@ class HomeBuiltEmulator(BoardEmulator):
             if match := self._syntax.match(bytes(self.inbox)):
                 del self.inbox[: match.end()]
                 self._execute(match)
-            elif count := self._spoilt_bytes():
+            elif count := self._invalid_bytes():
                 del self.inbox[:count]
             else:
                 return
@@ -72,7 +72,7 @@ class HomeBuiltEmulator(BoardEmulator):
             if not start.endswith(b"\n"):
                 self.send(b"21.5\n")
 
-    def _spoilt_bytes(self) -> int:
+    def _invalid_bytes(self) -> int:
         """How much of an inbox that starts with no good frame can never become one."""
         marks = [mark for mark in (self._cancel, self._end) if mark and mark in self.inbox]
         if marks:

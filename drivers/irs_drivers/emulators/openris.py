@@ -1,4 +1,4 @@
-"""The TCP server of OpenRIS, after its `socket-server-tiles.py`."""
+"""The TCP server of OpenRIS, following its `socket-server-tiles.py`."""
 
 import re
 from collections.abc import Sequence

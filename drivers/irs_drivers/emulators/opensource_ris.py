@@ -1,4 +1,4 @@
-"""The Open Source RIS, after the parser of its firmware 1.1."""
+"""The Open Source RIS, following the parser of its firmware 1.1."""
 
 import re
 import string

@@ -1,4 +1,4 @@
-"""Firmware behind a serial line: bytes take their time, and boards reboot and get unplugged."""
+"""Firmware behind a serial line, with transfer times, reboots and unplugging."""
 
 from abc import abstractmethod
 from time import perf_counter

@@ -1,4 +1,4 @@
-"""A radio with the traps of several real ones, and a stand-in for `SoapySDR.Device` to reach it.
+"""Radios with the quirks of real ones, and a substitute for `SoapySDR.Device` to reach it.
 
 They talk over loopback, so that another process can use the radio, with or without SoapySDR.
 A request is a line, `CALL NUMBER`. The reply is a line with a number; samples follow their count.
@@ -37,7 +37,7 @@ class SoapyEmulator(CableEmulator):
     """Full scale is 0 dBm less the gain.
 
     Like a Pluto, it starts with automatic gain and ignores `setGain` meanwhile. Like a USRP, it
-    clips settings to its range in silence, and keeps old samples when the stream stops.
+    clips settings to its range silently, and keeps old samples when the stream stops.
     """
 
     faults = (*RECEIVER_FAULTS, "garbage", "dropped-connection")
@@ -210,7 +210,7 @@ class EmulatedRadio:
         return "RX", "TX/RX", "RX2", "A_BALANCED", "LNAH", "LNAL", "LNAW"
 
     def setAntenna(self, direction: int, channel: int, name: str) -> None:
-        """Every connector hears the room."""
+        """All connectors receive the same signal."""
 
     def closeStream(self, stream: object) -> None:
         """The stream holds nothing."""

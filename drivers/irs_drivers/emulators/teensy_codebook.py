@@ -1,4 +1,4 @@
-"""The Teensy codebook controller, after the parser and the store of its firmware 3."""
+"""The Teensy codebook controller, following the parser and the store of its firmware 3."""
 
 import re
 import zlib
@@ -13,7 +13,7 @@ from irs_testbed.devices import Wiring
 _MOST_MASKS, _MOST_MASK_BYTES = 1024, 1280
 _HEAP_BYTES = 480_000  # a Teensy 4 allocates from a bank of 512 KiB
 _LINE_BYTES = 127
-_SHIFT_S_A_BYTE = 0.025 / _MOST_MASK_BYTES
+_SHIFT_S_PER_BYTE = 0.025 / _MOST_MASK_BYTES
 _BOOT_S = 0.1
 _BANNER = b"OK RAM_STORE\r\nWARN NO_CODEBOOK_LOADED\r\nOK RIS_FW=3\r\nOK BOOT\r\n"
 _FIXED_REPLIES = {"PING": "PONG", "ABORT": "OK ABORTED", "CODEBOOK_END": "ERR NOT_UPLOADING"}
@@ -95,7 +95,7 @@ class TeensyEmulator(BoardEmulator):
             self._say("ERR INDEX_OUT_OF_RANGE")
         else:
             self._say("OK APPLY_QUEUED")
-            self.pause(self._mask_bytes * _SHIFT_S_A_BYTE)
+            self.pause(self._mask_bytes * _SHIFT_S_PER_BYTE)
             mask = self._payload[index * self._mask_bytes : (index + 1) * self._mask_bytes]
             self.switch(self._pattern_of(mask), b"OK APPLIED %d\r\n" % index)
 

@@ -60,7 +60,7 @@ class Analyzer(ScpiDevice, Receiver):
         if self.dialect.mode:
             self._enter(self.dialect.mode)
         self.link.write(f"{_SINGLE_SWEEP.header} OFF")
-        self.wait_until_done()  # a sweep left running would swallow our first trigger
+        self.wait_until_done()  # a sweep left running would make it ignore our first trigger
         self._watched: dict[str, str] = {}  # the queries after each sweep, and their first answers
         self.setup_caveats = []
         self._configure()
@@ -188,7 +188,7 @@ class Analyzer(ScpiDevice, Receiver):
         """The trace, and the answers to the checks."""
         dialect = self.dialect
         if dialect.joins_queries and self._joining_works is not False:
-            # If the first try fails, the firmware may be to blame: ask one by one from then on.
+            # If the first try fails, the firmware may not support it: ask one by one from then on.
             self._joining_works = bool(self._joining_works)
             trace, *status = self.ask_together([dialect.trace_query, *self._watched], sweep_s)
             self._joining_works = True

@@ -1,4 +1,4 @@
-"""A cellular modem's RSRP. Its replies carry no time, so each reading waits out the old value."""
+"""A cellular modem's RSRP. Replies have no time stamp, so each reading waits for a new value."""
 
 import re
 from contextlib import suppress
@@ -17,7 +17,7 @@ from irs_testbed.profile.settings import PositiveSeconds, refusal
 
 _IMEI = re.compile(r'(?:\+CGSN: *)?"?([0-9]{14,17})"?')
 _REFUSALS = ("ERROR", "+CME ERROR")
-_GREETINGS = 3
+_IDENTIFY_ATTEMPTS = 3
 _MOST_LINES = 64
 
 
@@ -36,7 +36,7 @@ class Modem(SerialDevice, Receiver):
         antenna: int = Field(0, ge=0, le=3)
         """For `qrsrp`: which antenna. 0 is the primary."""
         refresh_time_s: PositiveSeconds = 3.0
-        """The wait before each reading, until the modem's filter has forgotten the last pattern."""
+        """The wait before each reading, for the modem's filter to settle on the new pattern."""
 
         @model_validator(mode="after")
         def _check_antenna(self) -> Self:
@@ -49,8 +49,10 @@ class Modem(SerialDevice, Receiver):
 
     def open(self) -> str:
         self.link.open()
-        # Replies keep their order, so none older can follow the IMEI. No setting is changed.
-        for _ in range(_GREETINGS):  # the first may complete half a command left by another host
+        # Replies keep their order, so no older one can follow the IMEI. No setting is changed.
+        for _ in range(
+            _IDENTIFY_ATTEMPTS
+        ):  # the first may complete half a command left by another host
             with suppress(_Refused, SilenceError):
                 for line in self._ask("AT+CGSN"):
                     if match := _IMEI.fullmatch(line):

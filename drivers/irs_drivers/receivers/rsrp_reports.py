@@ -13,7 +13,7 @@ _ABSENT = ("", "-", "255", "-32768")
 
 @dataclass(frozen=True)
 class _Scale:
-    """The ends stand for all that lies beyond them, so they are no measurement."""
+    """The end values also cover everything beyond them, so they are not measurements."""
 
     lowest: int
     highest: int
@@ -37,7 +37,7 @@ class _Report:
 
 
 REPORTS = {
-    # An index stands for a step of 1 dB, and the offsets lead to its middle.
+    # An index stands for a step of 1 dB, and the offsets give its middle.
     "cesq": _Report(
         "AT+CESQ",
         "+CESQ:",

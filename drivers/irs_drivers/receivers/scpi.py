@@ -40,7 +40,7 @@ class ScpiReceiver(ScpiDevice, Receiver):
             self._send(command)
             if errors := self._errors():
                 raise DeviceError(f"it refused `{command}` with error {errors[0]}. Check `setup`.")
-        self._wait()  # a measurement left running would swallow our first trigger
+        self._wait()  # a measurement left running would make it ignore our first trigger
         self._check()
         return self.identity
 
@@ -114,7 +114,7 @@ class ScpiReceiver(ScpiDevice, Receiver):
                 )
         if errors := self._errors():
             raise DeviceError(f"it reported error {errors[0]}.")
-        # One stray line would shift every answer, and the `1` of *OPC? would pass for a power.
+        # One stray line would shift every answer, and the `1` of *OPC? would look like a power.
         if (answer := self.ask("*IDN?")) != self.identity:
             raise DeviceError(f"it answered {excerpt(answer)} to *IDN?, so it is out of step.")
 

@@ -117,7 +117,7 @@ class ScpiOptions(VisaOptions, ReceiverOptions):
     checks: list[Condition] = Field(default_factory=list, max_length=_MOST_COMMANDS)
     """Must hold after the setup and after each reading: settings read back, overload bits."""
     error_queue: bool = True
-    """Ask `SYST:ERR?`. Turn it off if an unknown query upsets the instrument."""
+    """Ask `SYST:ERR?`. Turn it off if an unknown query hangs the instrument."""
     teardown: list[_Command] = Field(default_factory=list, max_length=_MOST_COMMANDS)
     """Sent on closing, if the link is still up."""
 

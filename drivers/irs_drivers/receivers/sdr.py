@@ -19,17 +19,17 @@ _FEWEST_BINS = 8  # the window spreads a tone over four
 
 class SdrOptions(ReceiverOptions):
     sample_rate: SampleRate = Field(1e6, le=1e9)
-    """Complex samples a second."""
+    """Complex samples per second."""
     samples: int = Field(8192, ge=1, le=2**24)
-    """How many a reading averages: Q in the paper."""
+    """The number of samples averaged per reading: Q in the paper."""
     bandwidth_hz: Hertz | None = None
-    """Count only the power in this band round the tone. Default: all that is sampled."""
+    """Count only the power in this band around the tone. Default: all that is sampled."""
     tone_offset_hz: SignedHertz = 0.0
     """Where the carrier lies in the samples, from their centre."""
     guard_s: Seconds = 0.01
     """How much signal to discard before each reading."""
     timeout_s: PositiveSeconds = 2.0
-    """How long samples may fail to come."""
+    """How long to wait for samples."""
 
     @model_validator(mode="after")
     def _check_band(self) -> Self:

@@ -42,7 +42,7 @@ class Soapy(Sdr):
         antenna: Line | None = None
         """The connector, such as `RX2` or `LNAH`. Default: the radio's own."""
         tone_offset_hz: SignedHertz = 100e3
-        """The radio is tuned this far below the carrier, since radios spoil what lies at DC."""
+        """The radio is tuned this far below the carrier, away from its spike at DC."""
 
     address_key = "device"
     tested_against = "SoapySDR 0.8's real bindings in front of an emulated radio; no real radio"
@@ -76,7 +76,7 @@ class Soapy(Sdr):
 
     def close(self) -> None:
         radio, stream, self._radio, self._stream = self._radio, self._stream, None, None
-        # A radio that is gone cannot be closed any further.
+        # The radio may be gone.
         if stream is not None:
             with suppress(Exception):
                 radio.deactivateStream(stream)
@@ -115,7 +115,7 @@ class Soapy(Sdr):
                 raise DeviceError(f"its antennas are {excerpt(antennas)}. Set `antenna` to one.")
             radio.setAntenna(*port, options.antenna)
         if radio.hasGainMode(*port):
-            radio.setGainMode(*port, False)  # first, or a Pluto ignores the gain in silence
+            radio.setGainMode(*port, False)  # first, or a Pluto silently ignores the gain
             if radio.getGainMode(*port):
                 raise DeviceError("its automatic gain control stays on, and would hide any change.")
         tuned_hz, self._rounded = self.frequency_hz - options.tone_offset_hz, []
@@ -144,7 +144,7 @@ class Soapy(Sdr):
         deadline_s = perf_counter() + self.options.timeout_s
         while (code := self._receive(_FLUSH_US)[0]) > 0 or code == _OVERFLOW:
             if perf_counter() > deadline_s:
-                raise DeviceError("old samples come without end. Lower `sample_rate`.")
+                raise DeviceError("its queue of old samples does not empty. Lower `sample_rate`.")
 
     def _chunks(self) -> Iterator[Complexes]:
         deadline_s = perf_counter() + self.options.timeout_s

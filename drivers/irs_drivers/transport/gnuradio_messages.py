@@ -24,7 +24,7 @@ _ITEM_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)  # from uint8 to complex128
 class Message:
     samples: Complexes
     offset: int | None = None  # of the first sample, since the flowgraph started
-    is_retimed: bool = False  # a USRP source stamps the time anew after an overflow
+    is_retimed: bool = False  # a USRP source sends a new time stamp after an overflow
 
 
 def parse_message(data: bytes) -> Message:
@@ -40,13 +40,14 @@ def parse_message(data: bytes) -> Message:
             raise DeviceError("a message's tags cannot be read. Turn Pass Tags off.") from error
     if start >= len(data) or (len(data) - start) % _SAMPLE.itemsize:
         raise DeviceError(
-            f"a message of {len(data):,} bytes is no row of samples. Make the sink's type complex."
+            f"a message of {len(data):,} bytes does not hold whole samples. "
+            "Make the sink's type complex."
         )
     return Message(np.frombuffer(data, _SAMPLE, offset=start), offset, is_retimed)
 
 
 def _skip_values(data: bytes, at: int, count: int) -> int:
-    """Every turn uses up a byte, so a false count ends at the end of the data."""
+    """Each iteration consumes a byte, so a wrong count stops at the end of the data."""
     while count:
         kind, at, count = data[at], at + 1, count - 1
         if kind in _PAIRS:

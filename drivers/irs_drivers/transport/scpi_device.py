@@ -1,4 +1,4 @@
-"""What every SCPI driver shares: its profile keys, its greeting, queries and the error queue."""
+"""What every SCPI driver shares: its profile keys, identification, queries and the error queue."""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Reading what SCPI instruments answer. Each function gives a value or raises DeviceError."""
+"""Parsers for SCPI replies. Each returns a value or raises DeviceError."""
 
 import re
 

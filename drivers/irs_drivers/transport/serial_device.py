@@ -15,7 +15,7 @@ class SerialOptions(Settings):
     usb_serial: Line | None = None
     """The USB adapter's serial number, in place of `port`: it survives replugging."""
     baud: int = Field(115_200, gt=0)
-    """Bits a second."""
+    """Bits per second."""
     timeout_s: PositiveSeconds = 1.0
     """How long a reply may take."""
 
@@ -35,5 +35,5 @@ class SerialDevice(Device):
         self.link.close()
 
     def with_adapter(self, identity: str) -> str:
-        """Self-built boards share their serial numbers, so the adapter's tells them apart."""
+        """Self-built boards may share a serial number, so add that of the USB adapter."""
         return f"{identity}, USB {self.link.usb_serial}" if self.link.usb_serial else identity

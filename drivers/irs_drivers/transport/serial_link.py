@@ -69,7 +69,7 @@ class SerialLink:
         port, self._port = self._port, None
         self._received.clear()
         if port is not None:
-            with suppress(Exception):  # a port that is gone cannot be closed any further
+            with suppress(Exception):  # the port may be gone
                 port.close()
 
     def transfer_time_s(self, count: int) -> float:
@@ -83,7 +83,7 @@ class SerialLink:
                 port.write(piece)
 
     def read_until(self, end: bytes, timeout_s: float) -> bytes:
-        """The next reply, with its end. Half a reply raises, and is never returned."""
+        """The next reply, with its end. An incomplete reply raises."""
         deadline_s = perf_counter() + timeout_s
         while (found := self._received.find(end)) < 0:
             self._receive(deadline_s, timeout_s)
@@ -130,7 +130,7 @@ class SerialLink:
         if len(self._received) > _LONGEST_REPLY_BYTES:
             self._received.clear()
             raise DeviceError(f"a reply ran past the limit of {_LONGEST_REPLY_BYTES:,} bytes.")
-        # A reply that came in time counts even if this thread was kept from looking.
+        # A reply that came in time counts, even if this thread was delayed.
         is_late = perf_counter() > deadline_s
         with self._in_use() as port:
             waiting = port.in_waiting

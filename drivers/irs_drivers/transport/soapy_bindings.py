@@ -53,7 +53,7 @@ def load_bindings() -> ModuleType:
             bindings = _import()
         except ImportError as error:
             raise DeviceError(_advice(error)) from error
-    bindings.setLogLevel(bindings.SOAPY_SDR_WARNING)  # some modules chat at every reading
+    bindings.setLogLevel(bindings.SOAPY_SDR_WARNING)  # some modules log at every reading
     return bindings
 
 

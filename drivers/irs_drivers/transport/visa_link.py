@@ -20,7 +20,7 @@ _OPEN_TIMEOUT_MS = 3000
 _CHUNK_BYTES = 16_384
 _VISA_TIMEOUT = -1073807339  # VI_ERROR_TMO
 _NETWORK = re.compile(r"TCPIP\d*::(\[.*\]|[^:]+)(?:::(.*?))??(?:::INSTR|::SOCKET)?", re.IGNORECASE)
-_MAIN_DOORS = (None, "inst0", "hislip0", "5025", "5555")  # all lead to the same instrument
+_MAIN_PORTS = (None, "inst0", "hislip0", "5025", "5555")  # all reach the same instrument
 _LOADING = Lock()  # pyvisa's registry of libraries is not safe for threads
 
 
@@ -33,9 +33,9 @@ def visa_address(resource: str) -> str:
     match = _NETWORK.fullmatch(resource.lower())
     if not match:
         return re.sub(r"^([A-Z]+)::", r"\g<1>0::", resource.upper()).removesuffix("::INSTR")
-    host, door = match[1].replace("localhost", "127.0.0.1"), match[2]
-    is_whole_host = door in _MAIN_DOORS and not host.startswith("127.")
-    return host if is_whole_host or door is None else f"{host}:{door}"
+    host, port = match[1].replace("localhost", "127.0.0.1"), match[2]
+    is_whole_host = port in _MAIN_PORTS and not host.startswith("127.")
+    return host if is_whole_host or port is None else f"{host}:{port}"
 
 
 class VisaLink:
@@ -45,7 +45,7 @@ class VisaLink:
         self._signals_end = not (self.is_socket or resource.upper().startswith("ASRL"))
         self._resource: Any = None
         self._timeout_s: float | None = None
-        self._may_owe_newline = False
+        self._newline_may_follow = False
 
     def open(self) -> None:
         import pyvisa
@@ -74,9 +74,9 @@ class VisaLink:
 
     def close(self) -> None:
         resource, self._resource = self._resource, None
-        self._timeout_s, self._may_owe_newline = None, False
+        self._timeout_s, self._newline_may_follow = None, False
         if resource is not None:
-            with suppress(Exception):  # a connection that is gone cannot be closed any further
+            with suppress(Exception):  # the connection may be gone
                 resource.close()
 
     def write(self, command: str) -> None:
@@ -102,9 +102,9 @@ class VisaLink:
                         resource.timeout, self._timeout_s = 1000 * timeout_s, timeout_s
                     piece = resource.read_bytes(count, break_on_termchar=True)
                 reply = (reply + piece).lstrip(b"\0")  # padding after the previous reply
-                if self._may_owe_newline and reply == b"\n":
+                if self._newline_may_follow and reply == b"\n":
                     reply = b""
-                self._may_owe_newline = False
+                self._newline_may_follow = False
                 if self._signals_end and reply and _has_ended(reply, len(piece) < count):
                     break
         except NoReplyError as error:
@@ -112,7 +112,7 @@ class VisaLink:
             raise NoReplyError(message) from error
         finally:
             trace(self.name, "<", reply)
-        self._may_owe_newline = _is_bare_block(reply)
+        self._newline_may_follow = _is_bare_block(reply)
         return reply
 
     @contextmanager
@@ -135,7 +135,7 @@ class VisaLink:
 
 
 def _bytes_wanted(reply: bytes, newline_after_block: bool) -> int:
-    """The most that can be asked for without waiting in vain; 0 once the reply is whole."""
+    """How many bytes can be requested without a time-out; 0 once the reply is complete."""
     if not reply:
         return _CHUNK_BYTES if newline_after_block else 1
     if not reply.startswith(b"#"):
