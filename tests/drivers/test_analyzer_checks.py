@@ -21,12 +21,6 @@ QUICK = {"sweep_time": "1 ms"}
 OVERLOAD_QUERY = "STATus:QUEStionable:INTegrity:CONDition?"
 
 
-@pytest.fixture(autouse=True)
-def fast_rigol(monkeypatch):
-    monkeypatch.setattr(models.RigolEmulator, "opc_delay_s", 0)
-    monkeypatch.setattr(models.RsaEmulator, "mode_switch_s", 0)
-
-
 @pytest.fixture(params=MODELS)
 def driver(request, monkeypatch):
     driver, emulator = MODELS[request.param]

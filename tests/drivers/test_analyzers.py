@@ -20,11 +20,6 @@ NO_ERROR = (b"SYST:ERR?\n", b'0,"No error"\n')
 DONE = (b"*OPC?\n", b"1\n")
 
 
-@pytest.fixture(autouse=True)
-def brisk_rigol(monkeypatch):
-    monkeypatch.setattr(RigolEmulator, "opc_delay_s", 0.002)
-
-
 def test_the_rohde_schwarz_dialogue_byte_for_byte():
     settings = {
         b"FREQ:CENT": b"5530000000",
@@ -92,19 +87,19 @@ def test_each_reading_is_a_fresh_mean_in_milliwatts(driver):
 @pytest.mark.parametrize(
     ("driver", "fault"), [(d, fault) for d in ANALYZERS.values() for fault in d.emulator.faults]
 )
-def test_a_fault_raises_and_reopening_gives_the_next_true_reading(driver, fault):
+def test_a_fault_raises_and_reopening_gives_the_next_true_reading(driver, fault, faulty_read):
     wiring = ScriptedWiring(-50.0, [fault])
-    with emulated(driver, wiring, sweep_time="2 ms", timeout="0.5 s") as (analyzer, _):
+    with emulated(driver, wiring, sweep_time="2 ms") as (analyzer, emulator):
         identity = analyzer.open()
         with pytest.raises(DeviceError):
-            analyzer.read()
+            faulty_read(analyzer, emulator, fault)
         wiring.power_dbm = -70.0
         assert analyzer.open() == identity
         assert analyzer.read() == pytest.approx(-70.0, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", ANALYZERS)
-def test_a_whole_campaign_ends_near_the_best(name, tmp_path):
+def test_a_whole_campaign_ends_near_the_best(name, tmp_path, fast_board):
     profile = write_profile(tmp_path, receivers=[{"driver": name, "sweep_time": "1 ms"}])
     summary = campaign(profile, "emulator", "campaign.measurements=100")
     assert summary.status == "completed"
@@ -112,7 +107,7 @@ def test_a_whole_campaign_ends_near_the_best(name, tmp_path):
 
 
 def test_the_time_out_follows_the_sweep_time():
-    with emulated(RohdeSchwarz, ScriptedWiring(), sweep_time="1.2 s", timeout="0.6 s") as (rx, _):
+    with emulated(RohdeSchwarz, ScriptedWiring(), sweep_time="0.6 s", timeout="0.3 s") as (rx, _):
         rx.open()
         assert rx.read() == pytest.approx(-61.5, abs=1e-4)
 
@@ -145,7 +140,7 @@ def test_a_trace_in_watts_is_never_taken_for_dbm():
 
 
 def test_a_keysight_without_the_inferred_reference_level_still_works():
-    with emulated(Keysight, ScriptedWiring(), timeout="0.5 s") as (analyzer, emulator):
+    with emulated(Keysight, ScriptedWiring(), timeout="0.25 s") as (analyzer, emulator):
         for header in ("DISP:WIND:TRAC:Y:RLEV", "DISP:WIND:TRAC:Y:RLEV?"):
             emulator.handle(header, emulator.unknown)
         analyzer.open()
@@ -160,6 +155,13 @@ def test_firmware_that_chokes_on_joined_queries_is_asked_one_by_one():
         analyzer.open()
         with pytest.raises(DeviceError):
             analyzer.read()
+        analyzer.open()
+        assert analyzer.read() == pytest.approx(-61.5, abs=1e-4)
+
+
+def test_a_rigol_may_report_the_end_of_a_sweep_late(monkeypatch):
+    monkeypatch.setattr(RigolEmulator, "opc_delay_s", 0.25)
+    with emulated(Rigol, ScriptedWiring()) as (analyzer, _):
         analyzer.open()
         assert analyzer.read() == pytest.approx(-61.5, abs=1e-4)
 
@@ -181,7 +183,7 @@ def test_an_overload_that_has_passed_is_still_noticed():
 
 
 def test_a_model_without_the_inferred_queries_still_works():
-    with emulated(RohdeSchwarz, ScriptedWiring(), timeout="0.5 s") as (analyzer, emulator):
+    with emulated(RohdeSchwarz, ScriptedWiring(), timeout="0.25 s") as (analyzer, emulator):
         for query in ("SYSTem:ERRor?", "STATus:QUEStionable:POWer:EVENt?", "INPut:ATTenuation?"):
             emulator.handle(query, lambda _: None)
         analyzer.open()

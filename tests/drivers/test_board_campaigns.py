@@ -104,7 +104,7 @@ def test_faults_lose_double_and_misfile_nothing(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["home-built", "openris", "teensy", "two-boards"])
-def test_shipped_profiles_run_emulated_and_reach_no_hardware_unedited(tmp_path, name):
+def test_shipped_profiles_run_emulated_and_reach_no_hardware_unedited(tmp_path, name, fast_board):
     profile = tmp_path / "profile.yaml"
     shutil.copy(ROOT / "profiles" / f"{name}.yaml", profile)
     with pytest.raises(InputError, match=r"boards\.0\.(port|host): not filled in"):
@@ -205,7 +205,7 @@ def is_listening(port):
         ("telnet(rfc2217),tcp(nodelay)", "rfc2217://127.0.0.1:{}?ign_set_control"),
     ],
 )
-def test_a_remote_board_through_ser2net(tmp_path, accepter, url):
+def test_a_remote_board_through_ser2net(tmp_path, accepter, url, fast_board):
     program = shutil.which("ser2net") or shutil.which("ser2net", path="/usr/sbin")
     if program is None:
         lacking("needs ser2net: apt-get install ser2net")

@@ -23,6 +23,7 @@ def shipped_receiver(profile):
     return yaml.safe_load((ROOT / "profiles" / profile).read_text("utf-8"))["receivers"][0]
 
 
+@pytest.mark.usefixtures("fast_board")
 class TestOpenSourceRis(BoardContract):
     driver, fault_options = "opensource-ris", QUICK
 
@@ -48,7 +49,7 @@ class TestKeysight(TestRohdeSchwarz):
 
 
 class TestRigol(TestRohdeSchwarz):
-    driver, fault_options = "rigol", {"timeout": "0.5 s"}  # its *OPC? comes late
+    driver = "rigol"
 
 
 class TestSiglent(TestRohdeSchwarz):

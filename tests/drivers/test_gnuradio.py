@@ -14,7 +14,7 @@ from irs_drivers.emulators.gnuradio import FlowgraphEmulator
 from irs_drivers.receivers.gnuradio import GnuRadio
 from irs_drivers.transport.gnuradio_messages import parse_message
 from irs_testbed.devices import DeviceError
-from support import ScriptedWiring, closed_port, emulated, lacking, make_driver, receiver_campaign
+from support import ScriptedWiring, emulated, lacking, make_driver, receiver_campaign
 
 SYSTEM_PYTHON = "/usr/bin/python3"
 QUICK = {"sample_rate": "4 MS/s", "guard": "1 ms", "samples": 2048}
@@ -84,13 +84,13 @@ def test_a_fault_raises_and_reopening_gives_the_next_true_reading(fault):
         assert power_dbfs == pytest.approx(-50.0, abs=0.01)
 
 
-def test_a_whole_campaign_ends_near_the_best_and_is_labelled_dbfs(tmp_path):
+def test_a_whole_campaign_ends_near_the_best_and_is_labelled_dbfs(tmp_path, fast_board):
     summary = receiver_campaign(tmp_path, {"driver": "gnuradio", **QUICK})
     assert summary.gap_db < 1 and summary.units == ["dBFS"]
 
 
-def test_a_flowgraph_that_is_not_running_is_noticed_on_opening():
-    radio = make_driver(GnuRadio, endpoint=f"tcp://127.0.0.1:{closed_port()}", timeout="0.1 s")
+def test_a_flowgraph_that_is_not_running_is_noticed_on_opening(refusing_port):
+    radio = make_driver(GnuRadio, endpoint=f"tcp://127.0.0.1:{refusing_port}", timeout="0.1 s")
     with closing(radio), pytest.raises(DeviceError, match="Start the flowgraph"):
         radio.open()
 
@@ -100,10 +100,10 @@ def test_the_sinks_own_wildcard_is_no_address():
         make_driver(GnuRadio, endpoint="tcp://*:5556")
 
 
-def test_missing_pyzmq_gives_its_install_command(monkeypatch):
+def test_missing_pyzmq_gives_its_install_command(monkeypatch, refusing_port):
     monkeypatch.setitem(sys.modules, "zmq", None)
     with pytest.raises(DeviceError, match="pip install pyzmq"):
-        make_driver(GnuRadio, endpoint=f"tcp://127.0.0.1:{closed_port()}").open()
+        make_driver(GnuRadio, endpoint=f"tcp://127.0.0.1:{refusing_port}").open()
 
 
 @pytest.fixture(scope="module")

@@ -46,6 +46,11 @@ FORMATS = [
 ]
 
 
+@pytest.fixture(autouse=True)
+def short_quiet_time(monkeypatch):
+    monkeypatch.setattr("irs_drivers.boards.home_built._FIRST_QUIET_S", 0.01)
+
+
 def board_at(port, **options):
     url = f"socket://127.0.0.1:{port}"
     return closing(make_driver(HomeBuiltBoard, port=url, **GRID | options))
@@ -240,7 +245,7 @@ def test_telemetry_that_arrives_slowly_is_skipped_whole():
 
 def test_a_board_that_resets_on_opening_needs_its_delay():
     wiring = ScriptedWiring()
-    with emulated(HomeBuiltBoard, wiring, **GRID, reset_delay="1.5 s") as (board, emulator):
+    with emulated(HomeBuiltBoard, wiring, **GRID, reset_delay="0.8 s") as (board, emulator):
         hasty = make_driver(HomeBuiltBoard, **GRID, **emulator.options)
         with closing(hasty), pytest.raises(DeviceError, match="reset_delay"):
             hasty.open()

@@ -169,5 +169,5 @@ def test_only_qrsrp_has_antennas():
         make_driver(Modem, antenna=1)
 
 
-def test_a_whole_campaign_ends_near_the_best(tmp_path):
+def test_a_whole_campaign_ends_near_the_best(tmp_path, fast_board):
     assert receiver_campaign(tmp_path, {"driver": "modem", **QUICK}).gap_db < 1

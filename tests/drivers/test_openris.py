@@ -13,7 +13,6 @@ from irs_testbed.profile.setup import load_setup, stored_setup
 from support import (
     PATIENCE_S,
     ScriptedWiring,
-    closed_port,
     emulated,
     make_driver,
     wait_for,
@@ -100,8 +99,8 @@ def test_a_spare_acknowledgement_does_not_pass_for_the_next():
             switch(board, TOP_LEFT)
 
 
-def test_an_absent_server_is_named():
-    with board_at(closed_port()) as board, pytest.raises(DeviceError, match=r"127\.0\.0\.1.*Check"):
+def test_an_absent_server_is_named(refusing_port):
+    with board_at(refusing_port) as board, pytest.raises(DeviceError, match=r"127\.0\.0\.1.*Check"):
         board.open()
 
 

@@ -96,7 +96,7 @@ class CannedPort:
 
 @given(st.binary(max_size=12) | st.text("#OK\n\r ", max_size=6).map(str.encode))
 def test_only_a_true_acknowledgement_counts(reply):
-    board = make_driver(OpenSourceRis, port="nowhere", timeout="0.1 ms")
+    board = make_driver(OpenSourceRis, timeout="0.1 ms")
     board.link._port = CannedPort(reply)
     board.stage(LEFT_HALF)
     if reply.startswith(b"#OK\n"):
@@ -138,9 +138,10 @@ def test_a_banner_that_came_during_a_long_sweep_voids_it():
             board.commit()
 
 
-def test_a_wrong_baud_rate_gives_silence_and_a_hint():
+def test_a_wrong_baud_rate_gives_silence_and_a_hint(monkeypatch):
+    monkeypatch.setattr("irs_drivers.boards.opensource_ris._IDENTIFY_TIMEOUT_S", 0.1)
     with (
-        emulated(OpenSourceRis, ScriptedWiring(), baud=9600) as (board, _),
+        emulated(OpenSourceRis, ScriptedWiring(), baud=9600, timeout="0.1 s") as (board, _),
         pytest.raises(DeviceError, match=r"stayed silent.*baud rate"),
     ):
         board.open()

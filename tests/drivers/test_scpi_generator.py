@@ -45,7 +45,7 @@ SOURCE = {"driver": "scpi-generator", "level": "-10 dBm"}
 @contextmanager
 def scripted(*exchanges):
     with dialogue(*exchanges) as port:
-        options = {"resource": f"TCPIP::127.0.0.1::{port}::SOCKET", "timeout": "1 s"}
+        options = {"resource": f"TCPIP::127.0.0.1::{port}::SOCKET", "timeout": "0.5 s"}
         with closing(make_driver(ScpiGenerator, level="-12.5 dBm", **options)) as generator:
             yield generator
 
@@ -181,7 +181,7 @@ def test_ctrl_c_cannot_cut_short_turning_rf_off():
         assert wiring.transmitting == [True, False]
 
 
-def test_a_whole_campaign_ends_near_the_best(tmp_path):
+def test_a_whole_campaign_ends_near_the_best(tmp_path, fast_board):
     analyzer = {"driver": "rohde-schwarz", "sweep_time": "1 ms"}
     assert receiver_campaign(tmp_path, analyzer, "source.driver=scpi-generator").gap_db < 1
 
@@ -195,7 +195,9 @@ def switches(record):
 def bench(tmp_path_factory):
     """Emulators that outlive each campaign, and their record of the RF output."""
     folder = tmp_path_factory.mktemp("bench")
-    with emulate_process(write_profile(folder, source=SOURCE), "--record", folder / "log") as at:
+    brief = {"strategy": "random", "measurements": 20, "check_repeats": 2}
+    profile = write_profile(folder, source=SOURCE, campaign=brief)
+    with emulate_process(profile, "--record", folder / "log") as at:
         yield at, folder / "log"
 
 
@@ -228,7 +230,7 @@ def test_rf_is_off_after_a_bug(bench, monkeypatch):
 def test_rf_is_off_after_a_signal(bench, names, tmp_path):
     profile, record = bench
     before, run = switches(record), tmp_path / "run"
-    slow = ["--set", "campaign.measurements=10000", "--set", "receivers.0.sweep_time=0.3"]
+    slow = ["--set", "campaign.measurements=10000", "--set", "receivers.0.sweep_time=0.2"]
     words = [*COMMAND, "campaign", "run", profile, "--out", run, *slow]
     with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         wait_for(lambda: stored_count(run) or process.poll() is not None)

@@ -181,22 +181,22 @@ REPLY_FAULTS = ["garbage", "late-reply", "half-reply", "dropped-connection"]
 
 
 @pytest.mark.parametrize("fault", [*REPLY_FAULTS, "not-a-number", "error-queue", "overload"])
-def test_a_fault_raises_and_reopening_gives_the_next_true_reading(fault):
+def test_a_fault_raises_and_reopening_gives_the_next_true_reading(fault, faulty_read):
     wiring = ScriptedWiring(-50.0, [None, fault])
-    options = {"checks": [{"query": "STAT:QUES:COND?", "bits_clear": [3]}], "timeout": "0.5 s"}
+    options = {"checks": [{"query": "STAT:QUES:COND?", "bits_clear": [3]}]}
     with emulated(ScpiReceiver, wiring, **options) as (meter, emulator):
         assert fault in emulator.faults
         identity = meter.open()
         meter.read()
         with pytest.raises(DeviceError):
-            meter.read()
+            faulty_read(meter, emulator, fault)
         wiring.power_dbm = -70.0
         assert meter.open() == identity
         assert meter.read() == pytest.approx(-70.0, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", ["power-sensor", "vna"])
-def test_a_whole_campaign_ends_near_the_best(name, tmp_path):
+def test_a_whole_campaign_ends_near_the_best(name, tmp_path, fast_board):
     entry = example(name) | {"driver": "scpi", "sweep_time": "1 ms", "floor": "-150 dBm"}
     assert receiver_campaign(tmp_path, entry).gap_db < 1
 

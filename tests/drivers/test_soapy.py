@@ -18,7 +18,7 @@ from irs_drivers.transport.soapy_bindings import load_bindings, parse_device
 from irs_testbed.campaign.rig import Rig
 from irs_testbed.devices import DeviceError
 from irs_testbed.errors import InputError
-from support import ScriptedWiring, closed_port, emulated, lacking, make_driver, receiver_campaign
+from support import ScriptedWiring, emulated, lacking, make_driver, receiver_campaign
 
 QUICK = {"guard": "1 ms", "samples": 2048}
 
@@ -149,7 +149,7 @@ def test_a_fault_raises_and_reopening_gives_the_next_true_reading(through, fault
         assert radio.read() == pytest.approx(-50.0, abs=0.01)
 
 
-def test_a_whole_campaign_ends_near_the_best_and_is_labelled_dbfs(through, tmp_path):
+def test_a_whole_campaign_ends_near_the_best_and_is_labelled_dbfs(through, tmp_path, fast_board):
     summary = receiver_campaign(tmp_path, {"driver": "soapy", **QUICK})
     assert summary.gap_db < 1 and summary.units == ["dBFS"]
 
@@ -169,9 +169,9 @@ def test_the_identity_holds_the_serial_number(real_bindings):
             assert radio.open() == "B210 31C92A1"
 
 
-def test_an_absent_radio_is_explained(real_bindings):
+def test_an_absent_radio_is_explained(real_bindings, refusing_port):
     for device, message in [
-        (f"driver={real_bindings},port={closed_port()}", "no radio.*Check the cable"),
+        (f"driver={real_bindings},port={refusing_port}", "no radio.*Check the cable"),
         ("driver=not-installed", "module for that driver is installed"),
         ("driver=null,type=null", "0 receive channel"),
     ]:

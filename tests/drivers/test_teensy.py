@@ -73,7 +73,7 @@ def test_the_element_map_places_bits_from_the_top_of_the_first_byte():
 )
 def test_only_its_own_index_acknowledges_a_mask(reply, message):
     script = *GREETING, *UPLOAD, (b"APPLY 0\n", reply)
-    with dialogue(*script) as port, board_at(port) as board:
+    with dialogue(*script) as port, board_at(port, timeout="0.3 s") as board:
         board.open()
         board.expect(iter(PATTERNS))
         with pytest.raises(DeviceError, match=message):
@@ -150,7 +150,7 @@ def test_references_that_recur_stay_in_every_chunk(monkeypatch):
 
 def test_an_upload_left_by_a_killed_run_is_brought_to_an_end():
     wiring = ScriptedWiring()
-    with emulated(TeensyCodebook, wiring, **SMALL) as (board, emulator):
+    with emulated(TeensyCodebook, wiring, **SMALL, timeout="0.5 s") as (board, emulator):
         with serial.Serial(emulator.options["port"], timeout=30) as killed:
             killed.write(b"CODEBOOK_BEGIN old 300 1280 1234\n")
             assert killed.read_until() == b"READY\r\n"

@@ -7,7 +7,6 @@ from threading import Thread
 
 import pytest
 
-from irs_drivers.emulators.analyzer_models import RigolEmulator
 from irs_drivers.receivers.analyzers import Keysight, Rigol, RohdeSchwarz
 from irs_drivers.transport.visa_link import VisaLink
 from support import PATIENCE_S, ScriptedWiring, emulated, make_driver
@@ -74,12 +73,11 @@ def test_a_reply_ends_by_end_or_by_its_newline(reply, newline_after_block, endin
 
 @pytest.mark.parametrize("ending", ENDINGS)
 @pytest.mark.parametrize("driver", [RohdeSchwarz, Keysight, Rigol])
-def test_an_analyzer_is_read_over_vxi11(driver, ending, monkeypatch):
+def test_an_analyzer_is_read_over_vxi11(driver, ending):
     def answer(message):
         answers = emulator._execute(message.decode())
         return answers and b";".join(answers) + ending
 
-    monkeypatch.setattr(RigolEmulator, "opc_delay_s", 0)
     wiring = ScriptedWiring()
     with (
         emulated(driver, wiring) as (_, emulator),
