@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint reference soak pace
+.PHONY: demo test lint reference soak pace silent-faults
 
 demo: $(VENV)/.installed
 	$(BIN)/irs-testbed campaign run profiles/lab.yaml --backend emulator
@@ -19,8 +19,8 @@ lint: $(VENV)/.installed-dev
 reference: $(VENV)/.installed
 	$(BIN)/irs-testbed schema --markdown > docs/profile-reference.md
 
-soak pace: $(VENV)/.installed-dev
-	PYTHONPATH=tests $(BIN)/python -m benchmarks.$@
+soak pace silent-faults: $(VENV)/.installed-dev
+	PYTHONPATH=tests $(BIN)/python -m benchmarks.$(subst -,_,$@)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

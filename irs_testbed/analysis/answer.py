@@ -13,16 +13,23 @@ from irs_testbed.analysis.groups import describe_groups
 from irs_testbed.analysis.loading import Hardware, load_recording
 from irs_testbed.analysis.recording import Method, Recording
 from irs_testbed.arrays import Floats, Ints, to_dbm, to_mw
+from irs_testbed.campaign.effect import NO_EFFECT, labels_of, repeat_noise, shows_effect
+from irs_testbed.campaign.events import DISCARDED, PROBE
+from irs_testbed.campaign.summary import INCONCLUSIVE
 from irs_testbed.errors import InputError, excerpt, unknown_name
 from irs_testbed.estimation import ESTIMATORS, Fit, estimate
 from irs_testbed.logs import LogOptions
 from irs_testbed.objective import Objective, as_objective
 from irs_testbed.optimization import OPTIMIZERS, optimize
+from irs_testbed.strategies import make_strategy
+from irs_testbed.strategies.base import Task, retell
 from irs_testbed.surface import Surface
 
 MEASURE_BOTH = "The best reading beats the prediction, perhaps by luck. Measure both to choose."
 _DEEPEST_BOUND = 0.01  # of the predicted amplitude: an interval stops 40 dB down
 _POOR_FIT = 0.7  # held-out error over the readings' own spread
+_WORTH_TRYING_DB = 0.1
+_LIKE_REPEATS, _FEWEST_REPEATS = 3.0, 3  # a ratio of variances; degrees of freedom
 
 
 class NoFitError(InputError):
@@ -40,6 +47,12 @@ class Analysis:
     interval_dbm: Floats  # (K, 2): 90% of readings of `pattern` should fall between them
     best_row: int  # of the recording: the training reading that scores highest
     notes: list[str]
+    is_inconclusive: bool  # the patterns had no effect, and `pattern` is all zeros
+
+    @property
+    def status(self) -> str | None:
+        run = self.recording.run
+        return INCONCLUSIVE if self.is_inconclusive else run.status if run else None
 
     @property
     def pattern_hex(self) -> str:
@@ -48,9 +61,9 @@ class Analysis:
     def to_record(self) -> dict[str, Any]:
         """What `analyze --json` prints."""
         recording, baseline_dbm = self.recording, self.recording.baseline_dbm
-        return {
+        record = {
             "source": str(recording.path),
-            "status": recording.run.status if recording.run else None,
+            "status": self.status,
             "simulated": recording.simulated,
             "receivers": recording.receivers,
             "units": recording.units,
@@ -77,6 +90,8 @@ class Analysis:
             },
             "notes": self.notes,
         }
+        unknown = ("pattern", "pattern_hex", "predicted_dbm", "predicted_interval_dbm")
+        return record | dict.fromkeys(unknown if self.is_inconclusive else ())
 
     def __repr__(self) -> str:
         return f"<Analysis of {self.recording.path}: {self.predicted_dbm.round(2)} predicted>"
@@ -97,9 +112,8 @@ def analyze(
     recording = load_recording(Path(path), Hardware(surface), LogOptions(**log_options))
     usual = recording.method
     goal = usual.objective if objective is None else as_objective(objective)
-    return analyze_recording(
-        recording, replace(usual, objective=goal, estimator=method or usual.estimator)
-    )
+    chosen = replace(usual, objective=goal, estimator=method or usual.estimator, is_chosen=True)
+    return analyze_recording(recording, chosen if objective or method else usual)
 
 
 def choose_method(
@@ -127,6 +141,9 @@ def choose_method(
         # An optimiser that the run chose may not suit another objective.
         optimizer or (usual.optimizer if kind == goal.kind else "auto"),
         usual.seed if seed is None else seed,
+        any(
+            [usual.is_chosen, objective, weights, suppress, estimator, optimizer, seed is not None]
+        ),
     )
     for what, name, allowed in (
         ("estimator", method.estimator, ESTIMATORS),
@@ -161,8 +178,12 @@ def analyze_recording(recording: Recording, method: Method) -> Analysis:
     goal.check(len(recording.receivers))
     drift_db, drift_notes = find_drift(recording)
     patterns, power_dbm = recording.patterns[rows], recording.power_dbm[rows] - drift_db
+    result = own_result(recording, method)
     try:
-        fit = estimate(recording.surface, patterns, power_dbm, method.estimator, seed=method.seed)
+        fit = _own_fit(recording, result, power_dbm) if result else None
+        fit = fit or estimate(
+            recording.surface, patterns, power_dbm, method.estimator, seed=method.seed
+        )
     except InputError as error:
         raise NoFitError(f"{recording.path}: {error}{_why_so_few(recording)}") from error
     best = int(goal.score_db(power_dbm).argmax())
@@ -171,13 +192,61 @@ def analyze_recording(recording: Recording, method: Method) -> Analysis:
         fit.surface, fit.channel, goal, method.optimizer, seed=method.seed, start=start
     ).pattern
     predicted_dbm = fit.predict(pattern[None])[0]
-    interval_dbm = interval_of(pattern, fit, power_dbm)
     notes = [*recording.notes, *drift_notes, *fit.warnings, *_cautions(recording, goal, fit)]
-    if goal.score_db(power_dbm[best]) > goal.score_db(predicted_dbm):
+    if is_inconclusive := _is_inconclusive(recording, fit):
+        pattern, notes = np.zeros_like(pattern), [*recording.notes, NO_EFFECT]
+    elif result:
+        fitted_db, pattern = goal.score_db(predicted_dbm), np.array(result["pattern"])
+        predicted_dbm = np.array(result["predicted_dbm"] or fit.predict(pattern[None])[0], float)
+        notes = [*recording.notes, *result["notes"]]
+        lead_db = fitted_db - goal.score_db(predicted_dbm)
+        if not result["predicted_dbm"] and lead_db > _WORTH_TRYING_DB:
+            notes.append(
+                f"This is the run's own pattern. A fit predicts {lead_db:.1f} dB more for another, "
+                "which `--estimator auto` shows."
+            )
+    elif goal.score_db(power_dbm[best]) > goal.score_db(predicted_dbm):
         notes.append(MEASURE_BOTH)
-    return Analysis(
-        recording, method, fit, drift_db, pattern, predicted_dbm, interval_dbm, rows[best], notes
-    )
+    answer = pattern, predicted_dbm, interval_of(pattern, fit, power_dbm), rows[best], notes
+    return Analysis(recording, method, fit, drift_db, *answer, is_inconclusive)
+
+
+def own_result(recording: Recording, method: Method) -> dict[str, Any] | None:
+    """A finished run's result, unless the user has asked for another method."""
+    result = recording.run.result if recording.run and not method.is_chosen else None
+    return result if result and result["pattern"] else None
+
+
+def _own_fit(recording: Recording, result: dict[str, Any], power_dbm: Floats) -> Fit | None:
+    """The strategy's fit, made again, with the held-out error that the run reported."""
+    if not result["holdout_rmse_db"]:
+        return None
+    method, patterns = recording.method, recording.patterns[recording.training]
+    assert recording.run is not None
+    budget = recording.run.profile["campaign"]["measurements"]
+    task = Task(recording.surface, budget, method.objective, method.seed, method.estimator)
+    strategy = make_strategy(result["strategy"], task)
+    retell(strategy, patterns, recording.power_dbm[recording.training])
+    fit = strategy.conclude(patterns, power_dbm).fit
+    return fit and replace(fit, holdout_rmse_db=np.array(result["holdout_rmse_db"], float))
+
+
+def _is_inconclusive(recording: Recording, fit: Fit) -> bool:
+    """As the run found. Other readings must defeat the fit, and vary as much when repeated."""
+    if recording.run and recording.run.status == INCONCLUSIVE:
+        return True
+    sound = ~np.isin(recording.kinds, [PROBE, DISCARDED])
+    labels, power_dbm = labels_of(recording.patterns[sound]), recording.power_dbm[sound]
+    order = np.argsort(labels, kind="stable")
+    variance, freedom = repeat_noise(labels[order], power_dbm[order])
+    training_dbm = recording.power_dbm[recording.training]
+    is_noise = (training_dbm.var(axis=0) < _LIKE_REPEATS * variance) & (freedom >= _FEWEST_REPEATS)
+    unseen = np.isfinite(fit.holdout_dbm).all(axis=1)
+    if unseen.any():  # predictions that rise and fall with their readings prove an effect
+        ours, true = (v[unseen] - v[unseen].mean(axis=0) for v in (fit.holdout_dbm, training_dbm))
+        is_noise &= (ours * true).sum(axis=0) <= 3 * np.sqrt(((ours * true) ** 2).sum(axis=0))
+    is_noise &= ~shows_effect(labels, power_dbm)
+    return bool((is_noise | (np.ptp(power_dbm, axis=0) == 0)).all())
 
 
 def interval_of(pattern: Ints, fit: Fit, fitted_dbm: Floats) -> Floats:

@@ -32,7 +32,7 @@ def companion_text(recording: Recording, method: Method) -> str:
         "simulated": recording.simulated,
         "backend": recording.backend,
         "receivers": recording.receivers,
-        **asdict(method),
+        **{key: value for key, value in asdict(method).items() if key != "is_chosen"},
         "surface": surface_to_record(recording.surface),
     }
     return json.dumps(record) + "\n"

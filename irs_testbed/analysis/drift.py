@@ -23,7 +23,8 @@ def find_drift(recording: Recording) -> tuple[Floats, list[str]]:
 
 def _checks(recording: Recording) -> Iterator[Check]:
     """Whole checks only: as many readings of the first reference as, after them, of the second."""
-    rows = np.flatnonzero(np.isin(recording.kinds, [BASELINE, REFERENCE]))
+    is_first_baseline = (recording.kinds == BASELINE) & (np.cumsum(recording.training) == 0)
+    rows = np.flatnonzero(is_first_baseline | (recording.kinds == REFERENCE))
     if recording.time_s is None or not len(rows):
         return
     after = np.cumsum(recording.training)[rows]

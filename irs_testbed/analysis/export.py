@@ -7,11 +7,12 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from irs_testbed.analysis.answer import analyze_recording
+from irs_testbed.analysis.answer import analyze_recording, own_result
 from irs_testbed.analysis.companion import companion_path, companion_text, has_companion
 from irs_testbed.analysis.outputs import check_absent
 from irs_testbed.analysis.recording import Method, Recording
 from irs_testbed.arrays import Ints
+from irs_testbed.campaign.effect import NO_EFFECT
 from irs_testbed.errors import InputError
 from irs_testbed.hex_pattern import to_hex
 from irs_testbed.logs import EXPORT_COLUMNS
@@ -71,10 +72,11 @@ def _quoted(name: str) -> str:
 
 def _winner(recording: Recording, method: Method) -> Ints:
     """A finished run's deployed pattern, unless the user has asked for another method."""
-    run = recording.run
-    if run and run.result and method == recording.method:
-        return np.array(run.result["pattern"])
-    return analyze_recording(recording, method).pattern
+    if result := own_result(recording, method):
+        return np.array(result["pattern"])
+    if (analysis := analyze_recording(recording, method)).is_inconclusive:
+        raise InputError(f"{recording.path} is inconclusive. {NO_EFFECT}")
+    return analysis.pattern
 
 
 def _arrays(recording: Recording, method: Method) -> dict[str, Any]:
@@ -97,7 +99,7 @@ def _arrays(recording: Recording, method: Method) -> dict[str, Any]:
     if run:
         arrays |= {"status": run.status, "seed": run.seed, "profile_json": json.dumps(run.profile)}
     if run and run.result:
-        arrays["best_pattern"] = _winner(recording, method)
+        arrays["best_pattern"] = run.result["pattern"] and _winner(recording, method)
         arrays["result_json"] = json.dumps(run.result)
     return {name: value for name, value in arrays.items() if value is not None}
 

@@ -40,7 +40,7 @@ def describe_hardware(
     if frequency and not boards:
         raise InputError("--frequency goes with --board. A profile states its own.")
     if profile:
-        setup = load_setup(profile)
+        setup = load_setup(profile, boards_only=True)
         method = Method(
             setup.task.objective, setup.task.estimator, setup.task.optimizer, setup.task.seed
         )
@@ -72,7 +72,8 @@ def _load_run(path: Path, hardware: Hardware, options: LogOptions) -> Recording:
             f"{path} was measured on {ours.n_elements} elements of {ours.bits} bit(s), and knows "
             "its own surface. Leave out --board, --profile, --shape and --bits."
         )
-    return replace(recording, surface=theirs, notes=hardware.notes)
+    method = replace(recording.method, is_chosen=theirs is not ours)
+    return replace(recording, surface=theirs, method=method, notes=hardware.notes)
 
 
 def _load_log(path: Path, hardware: Hardware, options: LogOptions) -> Recording:

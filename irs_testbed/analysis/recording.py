@@ -12,6 +12,7 @@ from irs_testbed.campaign.events import BASELINE, TRAINING
 from irs_testbed.logs import Skipped
 from irs_testbed.objective import Objective
 from irs_testbed.runs.run import Run
+from irs_testbed.strategies.catalog import NETWORK_OPTIMIZERS
 from irs_testbed.surface import Surface
 
 
@@ -23,6 +24,7 @@ class Method:
     estimator: str = "auto"
     optimizer: str = "auto"
     seed: int = 0
+    is_chosen: bool = False  # by the user, in place of the recording's own
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,13 +58,17 @@ class Recording:
     def baseline_dbm(self) -> Floats | None:
         """The power with every element in state 0, if that was ever measured."""
         rows = self.kinds == BASELINE
-        rows = rows if rows.any() else ~self.patterns.any(axis=1)
+        beside_winner = rows & (np.cumsum(self.training) > 0)
+        rows = beside_winner if beside_winner.any() else rows
+        rows = rows if rows.any() else self.training & ~self.patterns.any(axis=1)
         return mean_dbm(self.power_dbm[rows]) if rows.any() else None
 
 
 def recording_of(run: Run) -> Recording:
     settings = run.profile["campaign"]
-    estimator = "nn" if settings["strategy"].startswith("nn-") else settings["estimator"]
+    estimator, optimizer = settings["estimator"], settings["optimizer"]
+    if settings["strategy"] in NETWORK_OPTIMIZERS:
+        estimator, optimizer = "nn", NETWORK_OPTIMIZERS[settings["strategy"]]
     return Recording(
         path=run.path,
         surface=run.surface,
@@ -74,7 +80,7 @@ def recording_of(run: Run) -> Recording:
         time_s=run.time_s,
         numbers=np.arange(len(run.kinds)),
         row_word="reading",
-        method=Method(run.objective, estimator, settings["optimizer"], run.seed),
+        method=Method(run.objective, estimator, optimizer, run.seed),
         backend=run.backend,
         run=run,
     )

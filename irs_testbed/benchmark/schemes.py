@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from irs_testbed.arrays import Floats, Ints
 from irs_testbed.benchmark.cases import FIRST_SEED, Case
-from irs_testbed.campaign.plan import Outcome as Tuned
 from irs_testbed.campaign.tuning import tune
+from irs_testbed.campaign.tuning_plan import Outcome as Tuned
 from irs_testbed.objective import Objective
 from irs_testbed.optimization import optimize
 from irs_testbed.strategies import make_strategy

@@ -20,7 +20,7 @@ class Meter:
         self.rig, self.readings = rig, 0
         self.faults: dict[str, Counter[str]] = {}  # how often each message came, by device
         self._listener = listener
-        self._engine = Engine(rig, self._hear, setup.profile.campaign.retries, stop)
+        self._engine = Engine(rig, self._hear, setup.profile.campaign.brief_retries, stop)
         self._intervals_s: list[float] = []
         self._zeros = np.zeros(setup.surface.n_elements, int)
 

@@ -54,10 +54,7 @@ def connect(
         stack.callback(rig.close)
         if locks:
             rig.after_opening = locks.update
-        try:
-            rig.recover()
-        except DevicesFailed as failure:
-            raise DevicesFailed(failure.faults, "these devices could not be opened:") from failure
+        rig.open()
         if backend is Backend.HARDWARE:
             _check_calibrated_devices(setup, devices, rig.identities)
         yield Connection(rig, world.simulation if world else None)

@@ -7,6 +7,7 @@ from pathlib import Path
 from irs_testbed.arrays import Ints
 from irs_testbed.backends import Backend
 from irs_testbed.campaign.connection import check_same_devices, connect
+from irs_testbed.campaign.effect import NO_EFFECT
 from irs_testbed.campaign.engine import Engine
 from irs_testbed.errors import InputError
 from irs_testbed.profile.setup import Setup, load_setup, stored_setup
@@ -31,13 +32,16 @@ def choose_deployment(
 ) -> Deployment:
     """`source` is a run or a profile."""
     if not is_run(source):
-        setup = load_setup(profile or source, overrides)
+        setup = load_setup(profile or source, overrides, boards_only=True)
         if pattern_hex is None:
             raise InputError("a profile holds no pattern. Add --pattern HEX, or give a run.")
         return Deployment(setup, backend or Backend.HARDWARE, setup.surface.from_hex(pattern_hex))
 
     run = open_run(source)
-    setup = load_setup(profile, overrides) if profile else stored_setup(run.profile, overrides)
+    if profile:
+        setup = load_setup(profile, overrides, boards_only=True)
+    else:
+        setup = stored_setup(run.profile, overrides)
     backend = backend or Backend(run.backend)
     if pattern_hex is not None:
         return Deployment(setup, backend, setup.surface.from_hex(pattern_hex))
@@ -46,6 +50,8 @@ def choose_deployment(
             f"{source} is {run.status}, so it has no result. Resume it, or pass the pattern that "
             "`irs-testbed analyze` finds with --pattern."
         )
+    if run.result["pattern"] is None:
+        raise InputError(f"{source} is {run.status}, so it has no pattern. {NO_EFFECT}")
     if (run.surface.n_elements, run.surface.bits) != (setup.surface.n_elements, setup.surface.bits):
         raise InputError(f"the run is for {run.surface}, but the profile has {setup.surface}.")
     # A result holds only for the boards that it was measured on, unless a profile says otherwise.
@@ -60,5 +66,5 @@ def deploy_pattern(deployment: Deployment) -> dict[str, str]:
     setup = deployment.setup
     with connect(setup, deployment.backend, "deploy", boards_only=True) as link:
         check_same_devices(deployment.identities, link.rig.identities)
-        Engine(link.rig, retries=setup.profile.campaign.retries).hold(deployment.pattern)
+        Engine(link.rig, retries=setup.profile.campaign.brief_retries).hold(deployment.pattern)
         return link.rig.identities

@@ -14,6 +14,7 @@ from irs_testbed.arrays import Floats
 _SMALLEST_SPLIT_DB = 0.3  # between the two references; real benches wander by less
 _SMALLEST_JUMP_DB = 1.0  # of both together, from one check to the next
 _FALSE_ALARM_RATE = 2e-4
+_FALSE_CONFIRMATION_RATE = 0.02  # of the check that follows a suspect one
 _FALSE_KNOT_RATE = 2e-3  # how often noise alone may add a knot to the drift curve
 _MOST_KNOTS = 65
 _WORTH_A_NOTE_DB = 0.05
@@ -59,8 +60,9 @@ class DriftWatch:
         last = self._checks[-1]
         freedom = max(self._freedom + check.repeats - 1, 1)
         deviation_db = np.sqrt((self._squares + check.squared_spread).sum(axis=0) / freedom)
-        margin_db = -stdtrit(1.5 * freedom, _FALSE_ALARM_RATE / 2) * deviation_db
-        rounding_db = _resolution_db(np.hstack([self._anchor.power_dbm, check.power_dbm]))
+        rate = _FALSE_ALARM_RATE if self._suspect is None else _FALSE_CONFIRMATION_RATE
+        margin_db = -stdtrit(1.5 * freedom, rate / 2) * deviation_db
+        rounding_db = resolution_db(np.hstack([self._anchor.power_dbm, check.power_dbm]))
 
         def beyond(change_db: Floats, since: Check, scale: float, least_db: float) -> float:
             noise_db = margin_db * np.sqrt(1 / since.repeats + 1 / check.repeats)
@@ -112,7 +114,7 @@ class DriftWatch:
         positions = np.array([check.after_readings for check in self._checks], float)
         levels_dbm = np.array([check.level_dbm for check in self._checks])
         repeats = np.array([check.repeats for check in self._checks])
-        variance = self._squares / max(self._freedom, 1) + _resolution_db(levels_dbm) ** 2 / 4
+        variance = self._squares / max(self._freedom, 1) + resolution_db(levels_dbm) ** 2 / 4
         for place in self._breaks:  # a change of channel is no drift
             levels_dbm[place:] -= levels_dbm[place] - levels_dbm[place - 1]
         precision = 1 / np.maximum(variance, 1e-6)
@@ -151,7 +153,7 @@ def _broken_line(
     return min(candidates, key=lambda candidate: candidate[0])[1:]
 
 
-def _resolution_db(power_dbm: Floats) -> float:
+def resolution_db(power_dbm: Floats) -> float:
     """The step that the readings are rounded to. Rounded repeats can look free of noise."""
     offsets_db = power_dbm - power_dbm.reshape(-1, power_dbm.shape[-1])[0]
     for step_db in (1.0, 0.5, 0.1):

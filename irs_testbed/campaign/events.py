@@ -12,6 +12,9 @@ BASELINE = "baseline"
 REFERENCE = "reference"
 VERIFICATION = "verification"
 RESUME = "resume"
+EFFECT = "effect"  # tests whether the patterns move the power at all
+PROBE = "probe"  # tests whether the signal is there, and the receivers are measuring
+DISCARDED = "discarded"  # taken during a dropout, or from a frozen receiver
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Reading:
     pattern: Ints
     power_dbm: Floats
     time_s: float = field(default_factory=time)
+    number: int = 0  # its place in the run
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,24 @@ class Fault:
 @dataclass(frozen=True)
 class ChannelChange:
     message: str
+
+
+@dataclass(frozen=True)
+class Relabelled:
+    """Readings with a new kind: `discarded` if they turned out to be spoilt, or their own again."""
+
+    readings: Sequence[Reading]
+    message: str
+
+
+@dataclass(frozen=True)
+class Waiting:
+    """A pause before the next attempt to get a reading."""
+
+    reason: str
+    pause_s: float
+    left_s: float | None = None  # until the run gives up
+    reopen: int | None = None  # the number of a receiver to open again first
 
 
 @dataclass(frozen=True)
@@ -48,5 +70,5 @@ class Started:
     earlier: Sequence[Reading]
 
 
-Event = Started | Reading | Forecast | Fault | ChannelChange
+Event = Started | Reading | Forecast | Fault | ChannelChange | Relabelled | Waiting
 Listener = Callable[[Event], None]

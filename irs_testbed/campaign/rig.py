@@ -1,10 +1,12 @@
 """All the devices of a bench, worked together, with each failure put down to its device."""
 
+import errno
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
+from itertools import count
 from queue import SimpleQueue
 from threading import Thread
 from time import perf_counter, sleep
@@ -13,12 +15,13 @@ from typing import Any
 import numpy as np
 
 from irs_testbed.arrays import Floats, Ints
-from irs_testbed.campaign.engine import DevicesFailed
+from irs_testbed.campaign.engine import DevicesFailed, pause_s
 from irs_testbed.campaign.events import Fault
 from irs_testbed.devices import Board, Device, Receiver, Source
 from irs_testbed.errors import DeviceError, IrsError, excerpt
 
 _OPEN_DEADLINE_S = 45.0  # drivers give up sooner; this is for a library that hangs
+_OPENING_RETRIES, _OPENING_PATIENCE_S = 4, 6.0
 _CLOSE_DEADLINE_S = 1.0
 _POLL_S = 0.25  # on Windows an endless wait would not notice Ctrl-C
 _PLAUSIBLE_DB = 400.0
@@ -90,7 +93,7 @@ class Rig:
         self.boards = [device for device in devices if isinstance(device, Board)]
         self.receivers = [device for device in devices if isinstance(device, Receiver)]
         self.sources = [device for device in devices if isinstance(device, Source)]
-        self.settling_time_s, self._real_time = settling_time_s, real_time
+        self.settling_time_s, self.real_time = settling_time_s, real_time
         self.after_opening: Callable[[], None] = lambda: None
         self._staging = staging
         self._slots = {device: _Slot(device, real_time) for device in devices}
@@ -110,9 +113,31 @@ class Rig:
             for receiver in self.receivers
         }
 
-    def recover(self) -> None:
-        """Open each device that is not open, or that has failed since it was."""
+    @property
+    def caveats(self) -> list[str]:
+        return [f"{device.name}: {text}" for device in self._slots for text in device.caveats()]
+
+    def open(self) -> None:
+        """A flaky link gets a few more attempts, and a wrong address still fails in seconds."""
+        deadline_s, firsts = perf_counter() + _OPENING_PATIENCE_S, dict[str, Fault]()
+        for attempt in count():
+            try:
+                self.recover()
+                return
+            except DevicesFailed as failure:
+                # The first answer says the most: a confused device may then fall silent.
+                faults = [firsts.setdefault(fault.device, fault) for fault in failure.faults]
+                is_late = attempt > 0 and perf_counter() > deadline_s
+                if attempt == _OPENING_RETRIES or is_late or failure.preface:
+                    preface = failure.preface or "these devices could not be opened:"
+                    raise DevicesFailed(faults, preface) from failure
+            sleep(pause_s(attempt))
+
+    def recover(self, receiver: int | None = None) -> None:
+        """Open each device that is not open or has failed since it was, and the given receiver."""
         _wait(list(self._sweep.values()))
+        if receiver is not None:
+            self._slots[self.receivers[receiver]].is_sound = False
         self._staged = None
         unsound = {device: slot for device, slot in self._slots.items() if not slot.is_sound}
         opening = {device: slot.start(slot.reopen) for device, slot in unsound.items()}
@@ -139,7 +164,7 @@ class Rig:
             self._stage(pattern)
 
     def switch(self, pattern: Ints) -> None:
-        if self._staged is not pattern:
+        if self._staged is None or not np.array_equal(self._staged, pattern):
             self._stage(pattern)
         self._staged = None
         self._on_boards(lambda board: board.commit())
@@ -175,12 +200,20 @@ class Rig:
         _collect({board: self._slots[board].start(job, here) for board in self.boards})
 
     def _read(self, receiver: Receiver, settled_s: float) -> float:
-        while self._real_time and (wait_s := settled_s - perf_counter()) > 0:
+        while self.real_time and (wait_s := settled_s - perf_counter()) > 0:
             sleep(wait_s)
-        power = float(receiver.read())
-        if not abs(power) < _PLAUSIBLE_DB:
+        power = receiver.read()
+        if np.iscomplexobj(power) or not abs(power := float(power)) < _PLAUSIBLE_DB:
             raise DeviceError(f"it read {power} {receiver.unit}, which is no power.")
         return power + (self._offsets_db.get(receiver) or 0.0)
+
+
+def _is_our_own(error: BaseException | None) -> bool:
+    """This computer ran short of something. A driver may have wrapped that in its own error."""
+    if error is None:
+        return False
+    is_short = isinstance(error, OSError) and error.errno in (errno.ENOMEM, errno.EMFILE)
+    return is_short or isinstance(error, MemoryError) or _is_our_own(error.__cause__)
 
 
 def _close(device: Device) -> None:
@@ -207,6 +240,9 @@ def _collect(futures: dict[Device, Future[Any]], deadline_s: float = math.inf) -
     hung = DeviceError(f"its driver hung for {deadline_s:.0f} s. Power-cycle the device.")
     errors = {device: f.exception() if f.done() else hung for device, f in futures.items()}
     failed = {device: error for device, error in errors.items() if error}
+    for error in failed.values():
+        if _is_our_own(error):
+            raise error
     if failed:
         faults = [
             Fault(device.name, str(error) if isinstance(error, IrsError) else excerpt(error, 300))

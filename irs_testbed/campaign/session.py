@@ -10,13 +10,28 @@ from threading import Event as Flag
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from irs_testbed.arrays import Floats
 from irs_testbed.backends import Backend
 from irs_testbed.campaign.connection import Connection, check_same_devices, connect
 from irs_testbed.campaign.engine import Engine, Stopped
-from irs_testbed.campaign.events import RESUME, Event, Fault, Listener, Reading, Started
-from irs_testbed.campaign.planning import foreseen_patterns, make_plan, replay, stored_readings
-from irs_testbed.campaign.summary import COMPLETED, FAILED, INTERRUPTED, Summary
+from irs_testbed.campaign.events import (
+    DISCARDED,
+    RESUME,
+    ChannelChange,
+    Event,
+    Fault,
+    Listener,
+    Reading,
+    Relabelled,
+    Started,
+)
+from irs_testbed.campaign.guard import Guard
+from irs_testbed.campaign.plan import Plan, Script, measure
+from irs_testbed.campaign.planning import foreseen_patterns, stored_readings, strategy_maker
+from irs_testbed.campaign.summary import COMPLETED, FAILED, INCONCLUSIVE, INTERRUPTED, Summary
+from irs_testbed.campaign.tuning_plan import Outcome, Tuning
 from irs_testbed.errors import InputError, IrsError, StoreError
 from irs_testbed.locks import holding
 from irs_testbed.profile.changes import check_same_experiment, describe_changes
@@ -68,16 +83,33 @@ class _Session:
     ) -> None:
         self._setup, self._backend, self._folder = setup, backend, folder
         self._display, self._stop, self._force = display, stop, force
-        self._plan = make_plan(setup, backend)
-        self._readings = self._faults = 0
+        self._make_strategy = strategy_maker(setup, backend)
+        self._readings = self._faults = self._discarded = self._untested = 0
+        self._plan = self._new_tuning()
+        self._outcome: Outcome | None = None
+        self._caveats: dict[str, None] = {}
+        self._changes: set[str] = set()
         self._next_forecast_s = 0.0
 
+    def _new_tuning(self) -> Tuning:
+        settings = self._setup.profile.campaign
+        pace = settings.check_repeats, settings.reference_interval
+        return Tuning(self._make_strategy(), True, *pace, self._hear, self._untested)
+
+    def _script(self) -> Script[Outcome]:
+        self._plan = self._new_tuning()
+        return self._plan.script()
+
     def conduct(self, earlier: Run | None) -> Summary:
-        setup, plan = self._setup, self._plan
+        setup, plan, settings = self._setup, self._plan, self._setup.profile.campaign
         readings = stored_readings(earlier) if earlier else []
-        replayed = replay(plan, readings, self._stop)
         self._readings = len(readings)
-        self._faults = sum(event.kind == "fault" for event in earlier.events) if earlier else 0
+        if earlier:
+            self._faults = sum(event.kind == "fault" for event in earlier.events)
+            self._discarded = int((earlier.kinds == DISCARDED).sum())
+            self._untested = int(earlier.training.sum())
+            self._caveats = {e.message: None for e in earlier.events if e.kind == "caveat"}
+            self._changes = {e.message for e in earlier.events}
         with ExitStack() as stack:
             stack.enter_context(_short_thread_turns())
             link = stack.enter_context(connect(setup, self._backend, f"run {self._folder}"))
@@ -86,14 +118,18 @@ class _Session:
             units, identities = link.rig.units, link.rig.identities
             task, planned = setup.task, plan.strategy.planned
             self._show(Started(title, self._backend, task, planned, units, identities, readings))
-            engine = Engine(link.rig, self._hear, setup.profile.campaign.retries, self._stop)
+            engine = Engine(link.rig, self._hear, settings.retries, self._stop, settings.patience_s)
+            engine.readings_taken, self._rig = len(readings), link.rig
             status, error = COMPLETED, None
             try:
-                self._measure(engine, link, replayed)
+                self._measure(engine, link, readings)
+                status = self._outcome.status if self._outcome else status
             except (Stopped, KeyboardInterrupt):
                 status = INTERRUPTED
             except IrsError as failure:
                 status, error = FAILED, str(failure)
+            except MemoryError:
+                status, error = FAILED, "this computer ran out of memory. Close other programs."
             except Exception as bug:
                 with suppress(StoreError):
                     self._store.set_status(FAILED, repr(bug))
@@ -121,36 +157,50 @@ class _Session:
             store.set_status(UNFINISHED, describe_changes(earlier.profile, record), profile=record)
         return store
 
-    def _measure(self, engine: Engine, link: Connection, replayed: int) -> None:
-        plan, rig = self._plan, link.rig
-        plan.listener = self._hear
-        for board in rig.boards:
-            coming = foreseen_patterns(plan, self._setup.profile.campaign.reference_interval)
-            board.expect(map(partial(rig.part_for, board), coming))
+    def _measure(self, engine: Engine, link: Connection, stored: list[Reading]) -> None:
+        rig, settings = link.rig, self._setup.profile.campaign
+        self._store_caveats()
+        guard = Guard(list(rig.units), self._hear, settings.patience_s)
+        guard.restore(stored)
         seek = link.simulation.seek if link.simulation else lambda _: None
-        seek(replayed)
-        self._check_channel_unmoved(engine)
-        seek(replayed)  # so that the simulated noise goes on as if nothing had happened
-        engine.run(plan)
-        assert plan.outcome is not None
-        engine.hold(plan.outcome.pattern)
-
-    def _check_channel_unmoved(self, engine: Engine) -> None:
-        plan = self._plan
-        if plan.watch is None:
-            return
-        patterns = [pattern for pattern in plan.references for _ in range(plan.check_repeats)]
-        moved_db = plan.watch.movement_db(plan.as_check(engine.measure(RESUME, patterns)))
+        seek(taken := sum(reading.kind != RESUME for reading in stored))
+        check: list[Reading] = []
+        if len(guard.readings) >= 2 * settings.check_repeats:
+            patterns = np.repeat(self._plan.references, settings.check_repeats, axis=0)
+            script = partial(measure, RESUME, patterns)
+            check = engine.run(Plan(guard.watching(script, len(guard.readings))))
+        seek(taken)  # so that the simulated noise goes on as if nothing had happened
+        plan = Plan(guard.watching(self._script))
+        watch = self._plan.watch
+        moved_db = watch.movement_db(self._plan.as_check(check)) if watch and check else 0
         if moved_db and not self._force:
             raise InputError(
                 f"the channel has moved since the run stopped: its references differ by "
                 f"{moved_db:.1f} dB. Start a new run, or add --force to mix old and new readings."
             )
+        for board in rig.boards:
+            coming = foreseen_patterns(self._plan, settings.reference_interval)
+            board.expect(map(partial(rig.part_for, board), coming))
+        self._outcome = engine.run(plan)
+        engine.hold(self._outcome.pattern)
+        self._store_caveats()
+
+    def _store_caveats(self) -> None:
+        for caveat in self._rig.caveats:
+            if caveat not in self._caveats:
+                self._caveats[caveat] = None
+                self._store.log("caveat", caveat)
 
     def _hear(self, event: Event) -> None:
+        if isinstance(event, ChannelChange):  # a replay finds it again
+            if event.message in self._changes:
+                return
+            self._changes.add(event.message)
         self._store(event)
         self._readings += isinstance(event, Reading)
         self._faults += isinstance(event, Fault)
+        if isinstance(event, Relabelled):
+            self._discarded += sum(1 if r.kind == DISCARDED else -1 for r in event.readings)
         self._show(event)
 
     def _show(self, event: Event) -> None:
@@ -162,7 +212,7 @@ class _Session:
                     self._display(forecast)
 
     def _summary(self, status: str, error: str | None, engine: Engine, link: Connection) -> Summary:
-        setup, plan = self._setup, self._plan
+        setup, plan, outcome = self._setup, self._plan, self._outcome
         summary = Summary(
             run=str(self._folder),
             status=status,
@@ -172,13 +222,14 @@ class _Session:
             receivers=list(link.rig.units),
             units=list(link.rig.units.values()),
             measurements=len(plan.training),
-            checks=self._readings - len(plan.training),
+            checks=self._readings - self._discarded - len(plan.training),
             faults=self._faults,
             time_spent_s=dict(engine.spent_s),
-            notes=[*setup.notes, *(plan.outcome.notes if plan.outcome else plan.changes)],
+            notes=[*setup.notes, *self._caveats, *(outcome.notes if outcome else plan.changes)],
             error=error,
+            discarded=self._discarded,
         )
-        if status != COMPLETED or (outcome := plan.outcome) is None:
+        if status != COMPLETED or outcome is None:
             return summary
         assert outcome.measured_dbm is not None and outcome.baseline_dbm is not None
         summary.pattern = outcome.pattern.tolist()
@@ -196,7 +247,8 @@ class _Session:
         return summary
 
     def _record(self, summary: Summary) -> Summary:
-        result = {"result": summary.to_record()} if summary.status == COMPLETED else {}
+        is_final = summary.status in (COMPLETED, INCONCLUSIVE)
+        result = {"result": summary.to_record()} if is_final else {}
         try:
             self._store.set_status(summary.status, summary.error or "", **result)
         except StoreError as failure:

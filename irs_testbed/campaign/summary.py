@@ -4,6 +4,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 COMPLETED, INTERRUPTED, FAILED = "completed", "interrupted", "failed"
+INCONCLUSIVE = "inconclusive"  # finished, but the patterns had no effect
+INCONCLUSIVE_EXIT_CODE = 3
 
 
 @dataclass
@@ -29,6 +31,7 @@ class Summary:
     time_spent_s: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     error: str | None = None
+    discarded: int = 0  # readings that a dropout or a frozen receiver spoilt
 
     def to_record(self) -> dict[str, Any]:
         return asdict(self)

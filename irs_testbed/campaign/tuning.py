@@ -1,14 +1,22 @@
 """A campaign over a Python function, for benches that bring their own drivers."""
 
+import warnings
 from collections.abc import Callable
-from numbers import Integral
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from irs_testbed.arrays import Floats, Ints
+from irs_testbed.campaign.effect import NO_EFFECT
 from irs_testbed.campaign.engine import Engine
-from irs_testbed.campaign.plan import Outcome, Plan
+from irs_testbed.campaign.events import Event, Reading, Relabelled
+from irs_testbed.campaign.guard import Guard
+from irs_testbed.campaign.memory import check_memory
+from irs_testbed.campaign.plan import Plan, Script
+from irs_testbed.campaign.summary import INCONCLUSIVE
+from irs_testbed.campaign.tuning_plan import Outcome, Tuning
+from irs_testbed.checks import as_numbers, check_number
 from irs_testbed.errors import InputError, excerpt
 from irs_testbed.limits import MAX_READINGS, MAX_RECEIVERS
 from irs_testbed.objective import Objective, as_objective
@@ -36,12 +44,10 @@ def tune(
     `measurements` is the budget of training readings. Checks (baseline, drift, verification) are
     extra calls, the last of which sets the winner; `checks=False` takes none.
     """
-    if not isinstance(measurements, Integral) or not 1 <= measurements <= MAX_READINGS:
-        raise InputError(f"measurements must be 1 to {MAX_READINGS:,}, not {measurements!r}.")
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed must be a whole number from 0, not {excerpt(seed)}.")
-    if tolerance_db is not None and not tolerance_db > 0:
-        raise InputError(f"tolerance_db must be above 0, not {tolerance_db!r}.")
+    check_number("measurements", measurements, 1, MAX_READINGS, whole=True)
+    check_number("seed", seed, 0, whole=True)
+    if tolerance_db is not None:
+        check_number("tolerance_db", tolerance_db, 1e-9)
     task = Task(
         surface,
         int(measurements),
@@ -52,13 +58,37 @@ def tune(
         tolerance_db,
         None if codebook is None else np.atleast_2d(surface.check_patterns(codebook)),
     )
-    plan = Plan(make_strategy(strategy, task), checks)
-    Engine(_FunctionBench(measure)).run(plan)
-    assert plan.outcome is not None
-    return plan.outcome
+    check_memory(make_strategy(strategy, task))
+    taken: list[Reading] = []
+
+    def hear(event: Event) -> None:
+        if isinstance(event, Reading):
+            taken.append(event)
+        elif isinstance(event, Relabelled):
+            notes.append(event.message)
+            for reading in event.readings:
+                taken[reading.number] = reading
+
+    def script() -> Script[Outcome]:
+        return Tuning(make_strategy(strategy, task), checks).script()
+
+    notes: list[str] = []
+    guard = Guard(listener=hear)
+    try:
+        outcome = Engine(_FunctionBench(measure), hear).run(
+            Plan(guard.watching(script) if checks else script())
+        )
+    except BaseException as error:
+        error.readings = taken  # type: ignore[attr-defined]
+        raise
+    if outcome.status == INCONCLUSIVE:
+        warnings.warn(f"The tuning is inconclusive. {NO_EFFECT}", RuntimeWarning, stacklevel=2)
+    return replace(outcome, notes=(*outcome.notes, *notes))
 
 
 class _FunctionBench:
+    real_time = False
+
     def __init__(self, measure: Callable[[Ints], ArrayLike]) -> None:
         self._measure = measure
         self._receivers: int | None = None
@@ -68,15 +98,9 @@ class _FunctionBench:
 
     def finish_sweep(self) -> Floats:
         returned = self._measure(self._pattern.copy())
-        try:
-            power_dbm = np.array(returned, float, ndmin=1)
-        except (TypeError, ValueError):
-            power_dbm = np.array([np.nan])
-        if power_dbm.ndim != 1 or not np.isfinite(power_dbm).all():
-            raise InputError(
-                f"measure returned {excerpt(returned)}: it must return one finite dBm value a "
-                "receiver, never NaN."
-            )
+        power_dbm = np.array(as_numbers(returned, "what measure returns", float), ndmin=1)
+        if power_dbm.ndim != 1:
+            raise InputError(f"measure returned {excerpt(returned)}, not one value per receiver.")
         if not 1 <= len(power_dbm) <= MAX_RECEIVERS:
             raise InputError(f"measure must return 1 to {MAX_RECEIVERS} values.")
         self._receivers = self._receivers or len(power_dbm)

@@ -1,5 +1,8 @@
 """`irs-testbed analyze`."""
 
+import typer
+
+from irs_testbed.campaign.summary import INCONCLUSIVE_EXIT_CODE
 from irs_testbed.cli.options import JsonOption
 from irs_testbed.cli.source_options import SourceArgument, SourceOptions, with_source_options
 from irs_testbed.ui import terminal
@@ -17,3 +20,5 @@ def analyze(source: SourceArgument, options: SourceOptions, as_json: JsonOption 
     else:
         print_analysis(terminal.out, analysis)
     print_caveats(terminal.err if as_json else terminal.out, analysis.recording, analysis.notes)
+    if analysis.is_inconclusive:
+        raise typer.Exit(INCONCLUSIVE_EXIT_CODE)

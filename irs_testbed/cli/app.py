@@ -53,7 +53,7 @@ def _options(
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a Windows pipe cannot hold every character
+            stream.reconfigure(errors="backslashreplace")  # for a pipe in a Windows code page
     debug = "--debug" in sys.argv  # people add it at the end of the command that failed
     stop = StopRequest()
     try:
@@ -64,6 +64,8 @@ def main() -> None:
             sys.exit(stop.exit_code)
         raise
     except Exception as error:
+        if stop.is_set():  # a closed terminal also breaks whatever writes to it
+            sys.exit(stop.exit_code)
         if debug:
             raise
         say(err, f"Error: {_explain(error)}", "red")

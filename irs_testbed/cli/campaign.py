@@ -10,7 +10,13 @@ import typer
 
 from irs_testbed.backends import Backend
 from irs_testbed.campaign.interrupts import StopRequest, catching_signals
-from irs_testbed.campaign.summary import COMPLETED, FAILED, Summary
+from irs_testbed.campaign.summary import (
+    COMPLETED,
+    FAILED,
+    INCONCLUSIVE,
+    INCONCLUSIVE_EXIT_CODE,
+    Summary,
+)
 from irs_testbed.cli.options import (
     BackendOption,
     JsonOption,
@@ -89,6 +95,9 @@ def _conduct(
         terminal.print_json(summary.to_record())
     if summary.error:
         terminal.say(terminal.err, f"Error: {summary.error}", "red")
+    if summary.status == INCONCLUSIVE:
+        terminal.say(terminal.err, "Inconclusive: the patterns had no effect.", "red")
+        raise typer.Exit(INCONCLUSIVE_EXIT_CODE)
     if summary.status != COMPLETED:
         command = command_line("campaign", "resume", summary.run)
         terminal.say(terminal.err, f"The readings so far are stored. To carry on:\n  {command}")

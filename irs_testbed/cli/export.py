@@ -1,5 +1,6 @@
 """`irs-testbed export`."""
 
+import io
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -50,6 +51,8 @@ def export(
     form = form or _format_of(out)
     recording, method = options.load(source)
     if out is None or str(out) == "-":
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")  # as in a file, whatever the pipe's code page
         export_text(recording, method, form, sys.stdout)
     else:
         export_file(recording, method, form, out, force)

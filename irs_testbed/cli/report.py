@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from irs_testbed.campaign.summary import INCONCLUSIVE_EXIT_CODE
 from irs_testbed.cli.source_options import (
     ForceOption,
     SourceArgument,
@@ -39,3 +40,6 @@ def report(
     terminal.say(
         terminal.out, f"{verb} {path}" + (f", with figures in {figures}" if figures else "")
     )
+    if findings.is_inconclusive:
+        terminal.say(terminal.err, "Inconclusive: the patterns had no effect.", "red")
+        raise typer.Exit(INCONCLUSIVE_EXIT_CODE)

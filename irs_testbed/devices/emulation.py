@@ -18,8 +18,7 @@ FAULTS = (
     "overload",
     "not-a-number",
     "error-queue",
-    "frozen-trace",
-    "late-opening",
+    "dropout",
 )
 
 

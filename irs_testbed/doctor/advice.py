@@ -13,7 +13,7 @@ _LAVISH_RATIO = 30.0
 _MOST_LENGTHENING, _MOST_SHORTENING = 16.0, 4.0
 _LONGEST_SWEEP_S, _SHORTEST_SWEEP_S, _MOST_SAMPLES = 2.0, 0.01, 2**22
 _SILENT_DB, _NEAR_FLOOR_DB = 3.0, 15.0
-_CHECK_BLOCKS = 6  # two references before and after, then the rival and the pick
+_CHECK_BLOCKS = 7  # two references before and after, then the rival, the baseline and the pick
 
 
 def judge_receivers(

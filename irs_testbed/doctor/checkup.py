@@ -15,7 +15,7 @@ from irs_testbed.calibrate.response import PROBE_PATTERNS, examine, probe
 from irs_testbed.campaign.connection import connect
 from irs_testbed.campaign.engine import DevicesFailed
 from irs_testbed.campaign.events import Listener
-from irs_testbed.campaign.planning import make_plan
+from irs_testbed.campaign.planning import strategy_maker
 from irs_testbed.campaign.rig import Rig
 from irs_testbed.devices import Device
 from irs_testbed.doctor import advice
@@ -31,7 +31,7 @@ _FLOOR_READINGS = 8
 
 def check_bench(setup: Setup, backend: Backend, listener: Listener, stop: Flag) -> Report:
     report = Report(backend.value, backend is not Backend.HARDWARE)
-    planned = make_plan(setup, backend).strategy.planned
+    planned = strategy_maker(setup, backend)().planned
     for note in setup.notes:
         report.add("profile", WARN, note)
     try:
@@ -39,6 +39,8 @@ def check_bench(setup: Setup, backend: Backend, listener: Listener, stop: Flag) 
             report.identities = link.rig.identities
             meter = Meter(setup, link.rig, listener, stop)
             _examine(setup, meter, report, planned)
+            for caveat in link.rig.caveats:
+                report.add("device", WARN, caveat)
     except DevicesFailed as failure:
         if failure.preface:
             report.add("device", FAIL, failure.preface)

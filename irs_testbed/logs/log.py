@@ -26,7 +26,8 @@ from irs_testbed.logs.table import EXPORT_COLUMNS, Table
 from irs_testbed.surface import Surface
 
 _TRAINING = "training"
-_KINDS = {kind: kind for kind in (_TRAINING, "baseline", "reference", "verification", "resume")}
+_CHECKS = "baseline reference verification resume effect probe discarded"
+_KINDS = {kind: kind for kind in (_TRAINING, *_CHECKS.split())}
 
 
 @dataclass(frozen=True)

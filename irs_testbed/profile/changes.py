@@ -8,7 +8,7 @@ from irs_testbed.profile.setup import Setup
 from irs_testbed.surface import surface_to_record
 
 _DEVICE_OPTION = r"(boards\.\d+|receivers\.\d+|source)\.(?!(name|driver|calibration)\b).+"
-_PACE = r"campaign\.(retries|staging|settling_time)|simulation\.faults\..+"
+_PACE = r"campaign\.(retries|patience|staging|settling_time)|simulation\.(faults|dropout|frozen_).*"
 
 
 def describe_changes(old: object, new: object) -> str:
@@ -21,7 +21,7 @@ def check_same_experiment(before: Setup, after: Setup) -> None:
         if not (same_surface and re.fullmatch(f"{_DEVICE_OPTION}|{_PACE}", key)):
             raise InputError(
                 f"a resumed run cannot change {key}. Only devices' addresses and settings, and the "
-                "campaign's retries, staging and settling_time, may change."
+                "campaign's retries, patience, staging and settling_time, may change."
             )
 
 

@@ -13,8 +13,8 @@ from pydantic import (
 )
 
 from irs_testbed import limits
-from irs_testbed.campaign.engine import RETRIES
-from irs_testbed.campaign.plan import CHECK_REPEATS, REFERENCE_INTERVAL
+from irs_testbed.campaign.engine import PATIENCE_S, RETRIES
+from irs_testbed.campaign.tuning_plan import CHECK_REPEATS, REFERENCE_INTERVAL
 from irs_testbed.devices.emulation import FAULTS
 from irs_testbed.devices.plugins import driver_names, load_driver
 from irs_testbed.devices.roles import BoardOptions, DeviceOptions, ReceiverOptions, SourceOptions
@@ -116,12 +116,20 @@ class CampaignSettings(Settings):
     """The wait between a board's acknowledgement and the sweep. Default: as calibrated, or 0."""
     staging: bool = True
     """Send most of the next pattern during the sweep, to boards that allow it."""
-    retries: int = Field(RETRIES, ge=0, le=1000)
-    """Failures in a row that are retried before the run stops."""
+    retries: int | None = Field(None, ge=0, le=1000)
+    """Failures in a row that are retried before the run stops. Default: as many as fit in
+    `patience`."""
+    patience_s: Seconds = PATIENCE_S
+    """How long a run waits for a failed device, a lost signal or a frozen receiver."""
     reference_interval: int = Field(REFERENCE_INTERVAL, ge=1)
     """Training readings between drift checks. Each check takes two readings."""
     check_repeats: int = Field(CHECK_REPEATS, ge=2, le=1000)
     """Readings averaged for the baseline and for the verification."""
+
+    @property
+    def brief_retries(self) -> int:
+        """For work that someone is waiting for, such as `doctor`."""
+        return RETRIES if self.retries is None else self.retries
 
 
 class FaultSettings(Settings):
@@ -133,6 +141,16 @@ class FaultSettings(Settings):
     """Which faults. Default: all that a device can have, except `late-opening`."""
     seed: int = Field(0, ge=0)
     """Seeds when they strike."""
+
+
+class Spell(Settings):
+    at: int = Field(0, ge=0)
+    """The first reading that it affects, from 0, checks included."""
+    readings: int | None = Field(None, ge=1)
+    """How many it affects. Default: all the rest."""
+
+    def covers(self, reading: int) -> bool:
+        return self.at <= reading and (self.readings is None or reading < self.at + self.readings)
 
 
 class SimulationSettings(Settings):
@@ -156,6 +174,12 @@ class SimulationSettings(Settings):
     """Emulators only: how long a latched pattern takes to act."""
     lag: int = Field(0, ge=0, le=100)
     """By how many readings the receivers' answers trail."""
+    dropout: Spell | None = None
+    """The receivers read only the noise floor, as when the transmitter is off."""
+    frozen_board: Spell | None = None
+    """The boards acknowledge patterns, but do not switch."""
+    frozen_receiver: Spell | None = None
+    """The first receiver repeats its last reading. On `sim`, opening it again ends that."""
     faults: FaultSettings = Field(default_factory=FaultSettings)
     """Emulators only: injected faults."""
 
@@ -170,8 +194,8 @@ class Profile(Settings):
     """The carrier."""
     boards: list[_Board] = Field(min_length=1, max_length=_MOST_BOARDS)
     """The boards that form the surface, in the order of their elements."""
-    receivers: list[_Receiver] = Field(min_length=1, max_length=limits.MAX_RECEIVERS)
-    """All are read at the same time for each pattern."""
+    receivers: list[_Receiver] = Field(default_factory=list, max_length=limits.MAX_RECEIVERS)
+    """All are read at the same time for each pattern. Only `deploy` can do without."""
     source: _Source | None = None
     """A transmitter to switch on for the campaign and off after it."""
     surface: SurfaceSettings = Field(default_factory=SurfaceSettings)

@@ -28,9 +28,15 @@ from irs_testbed.units import wavelength_m
 _SMALLEST_DEFAULT_BUDGET = 128
 
 
-def load_setup(path: Path, overrides: Iterable[str] = (), uncalibrated: bool = False) -> "Setup":
+def load_setup(
+    path: Path, overrides: Iterable[str] = (), uncalibrated: bool = False, boards_only: bool = False
+) -> "Setup":
     """`uncalibrated` is for measuring afresh: old calibrations neither apply nor get in the way."""
-    return Setup(Document.read(path), overrides, uncalibrated)
+    setup = Setup(Document.read(path), overrides, uncalibrated)
+    if not (boards_only or setup.receivers):
+        with setup.blaming("receivers"):
+            raise InputError("missing. List at least one, each with its driver.")
+    return setup
 
 
 def stored_setup(record: dict[str, Any], overrides: Iterable[str] = ()) -> "Setup":
@@ -106,7 +112,7 @@ class Setup:
             return Simulation(
                 self.surface,
                 settings.scenario,
-                len(self.receivers),
+                len(self.receivers) or 1,
                 self.task.seed,
                 frequency_hz=frequency_hz,
                 states=tables[-1] if tables else None,
@@ -207,7 +213,7 @@ class Setup:
                 tuple(settings.weights.get(n, 1.0) for n in names) if settings.weights else None,
                 tuple(names.index(name) for name in settings.suppress),
             )
-            objective.check(len(names))
+            objective.check(len(names) or 1)
         with self.blaming("campaign", "codebook"):
             codebook = self._codebook()
         per_group = 1 if settings.strategy == "adaptive" else 5

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from irs_testbed.analysis.answer import MEASURE_BOTH, Analysis, NoFitError, analyze_recording
+from irs_testbed.analysis.answer import Analysis, NoFitError, analyze_recording, own_result
 from irs_testbed.analysis.drift import find_drift
 from irs_testbed.analysis.recording import Method, Recording
 from irs_testbed.arrays import Floats, Ints
+from irs_testbed.campaign.summary import INCONCLUSIVE
 from irs_testbed.errors import InputError
 from irs_testbed.estimation import estimate
 from irs_testbed.optimization import optimize
@@ -36,6 +37,7 @@ class Findings:
     analysis: Analysis | None  # None if the readings allow no fit
     drift_db: Floats  # (M, K)
     notes: list[str]
+    is_inconclusive: bool
     winner: Choice | None = None  # deployed by a finished run, or else recommended
     rms: Choice | None = None
     csm: Choice | None = None
@@ -59,7 +61,7 @@ class Findings:
 
 def investigate(recording: Recording, method: Method) -> Findings:
     run = recording.run
-    result = run.result if run and method == recording.method else None
+    result = own_result(recording, method)
     try:
         analysis = analyze_recording(recording, method)
         drift_db, notes = analysis.drift_db, analysis.notes
@@ -69,9 +71,11 @@ def investigate(recording: Recording, method: Method) -> Findings:
         cause = str(error).removeprefix(f"{recording.path}: ")
         analysis, (drift_db, notes) = None, find_drift(recording)
         notes.append(f"There is no fit, so some figures are missing: {cause}")
-    if result:  # the campaign has already measured both
-        notes = list(dict.fromkeys([*result["notes"], *(n for n in notes if n != MEASURE_BOTH)]))
-    findings = Findings(recording, method, analysis, drift_db, notes)
+        notes = list(dict.fromkeys([*(run.result["notes"] if run.result else ()), *notes]))
+    status = analysis.status if analysis else run and run.status
+    findings = Findings(recording, method, analysis, drift_db, notes, status == INCONCLUSIVE)
+    if findings.is_inconclusive:
+        return replace(findings, analysis=None)
     if not len(drift_db):
         return findings
 
@@ -81,7 +85,10 @@ def investigate(recording: Recording, method: Method) -> Findings:
 
     winner = choice("Recommended", analysis.pattern) if analysis else None
     if result:
-        winner = choice("Deployed", np.array(result["pattern"]), np.array(result["measured_dbm"]))
+        pattern, measured_dbm = np.array(result["pattern"]), np.array(result["measured_dbm"])
+        winner = Choice(
+            "Deployed", pattern, analysis.predicted_dbm if analysis else None, measured_dbm
+        )
     patterns, power_dbm = recording.patterns[recording.training], findings.training_dbm
     best = method.objective.score_db(power_dbm).argmax()
     surface = analysis.fit.surface if analysis else recording.surface

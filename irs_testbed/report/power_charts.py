@@ -6,7 +6,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from irs_testbed.arrays import Floats
-from irs_testbed.campaign.events import BASELINE, REFERENCE, RESUME, TRAINING, VERIFICATION
+from irs_testbed.campaign.events import (
+    BASELINE,
+    DISCARDED,
+    EFFECT,
+    PROBE,
+    REFERENCE,
+    RESUME,
+    TRAINING,
+    VERIFICATION,
+)
 from irs_testbed.report import canvas
 from irs_testbed.report.canvas import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, WIDTH_INCHES
 from irs_testbed.report.findings import Findings
@@ -18,6 +27,9 @@ _KINDS = {
     RESUME: ("Check on resuming", PINK, "s"),
     BASELINE: ("Baseline", "black", "D"),
     VERIFICATION: ("Verification", GREEN, "^"),
+    EFFECT: ("Test for an effect", SKY, "s"),
+    PROBE: ("Probe", GREY, "s"),
+    DISCARDED: ("Discarded", RED, "X"),
 }
 _EVENTS = {
     "fault": ("Fault", RED, "-"),
@@ -114,7 +126,7 @@ def _mark_events(axes: Axes, findings: Findings, scale_s: float) -> None:
 
 
 def convergence(figure: Figure, findings: Findings) -> str | None:
-    if len(findings.drift_db) < 2:
+    if len(findings.drift_db) < 2 or findings.is_inconclusive:
         return None
     goal, (y_label, sign) = findings.method.objective, canvas.score_label(findings)
     best_db = np.maximum.accumulate(goal.score_db(findings.training_dbm))

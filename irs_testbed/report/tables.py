@@ -117,9 +117,6 @@ def provenance(findings: Findings) -> dict[str, str]:
             f"estimator {analysis.fit.method}, optimiser {method.optimizer}, seed {method.seed}"
         )
     if run:
-        if run.result and run.result["predicted_dbm"]:
-            pairs = zip(run.result["predicted_dbm"], run.units, strict=True)
-            facts["The campaign predicted"] = ", ".join(f"{p:.2f} {unit}" for p, unit in pairs)
         if run.result and run.result.get("gap_db") is not None:
             facts["Short of perfect knowledge"] = f"{run.result['gap_db']:.2f} dB (simulated)"
         facts |= {f"Device {name}": identity for name, identity in run.devices.items()}

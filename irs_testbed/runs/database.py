@@ -9,6 +9,7 @@ from irs_testbed.errors import StoreError
 
 FORMAT = 1
 FILE_NAME = "run.sqlite"
+_BUSY_S = 30.0  # the wait for another program's lock
 _APPLICATION_ID = int.from_bytes(b"IRSr")
 
 SCHEMA = f"""
@@ -46,7 +47,7 @@ def database_of(path: Path) -> Path:
 
 def connect(database: Path) -> sqlite3.Connection:
     """Open an existing run, having checked that this release understands it."""
-    connection = sqlite3.connect(database.absolute(), isolation_level=None, timeout=30)
+    connection = sqlite3.connect(database.absolute(), isolation_level=None, timeout=_BUSY_S)
     try:
         [application] = connection.execute("PRAGMA application_id").fetchone()
         [version] = connection.execute("PRAGMA user_version").fetchone()
@@ -69,4 +70,6 @@ def storage_errors(action: str, next_step: str) -> Iterator[None]:
         yield
     except (sqlite3.Error, OSError) as error:
         cause = getattr(error, "strerror", None) or error
+        if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+            next_step = "Another program, such as a database viewer, holds its lock. Close that."
         raise StoreError(f"cannot {action}: {cause}. {next_step}") from error

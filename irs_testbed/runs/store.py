@@ -9,7 +9,7 @@ from pathlib import Path
 from time import time
 from typing import Any
 
-from irs_testbed.campaign.events import ChannelChange, Event, Fault, Reading
+from irs_testbed.campaign.events import ChannelChange, Event, Fault, Reading, Relabelled
 from irs_testbed.errors import StoreError
 from irs_testbed.hex_pattern import to_hex
 from irs_testbed.runs.database import FILE_NAME, SCHEMA, connect, database_of, storage_errors
@@ -74,6 +74,12 @@ class RunWriter:
             self.log("fault", event.message, event.device)
         elif isinstance(event, ChannelChange):
             self.log("channel-change", event.message)
+        elif isinstance(event, Relabelled):
+            rows = [(reading.kind, reading.number) for reading in event.readings]
+            with storage_errors(self._action, _FREE_SPACE), self._connection:
+                self._connection.execute("BEGIN")
+                self._connection.executemany("UPDATE readings SET kind = ? WHERE number = ?", rows)
+                self.log("relabelled", event.message)
 
     def log(self, kind: str, message: str, device: str = "") -> None:
         text = message.encode(errors="backslashreplace").decode()

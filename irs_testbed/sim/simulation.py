@@ -99,6 +99,9 @@ class Simulation:
             power_dbm = np.round(power_dbm / self._quantization_db) * self._quantization_db
         return float(power_dbm)
 
+    def readings_taken(self, receiver: int) -> int:
+        return self._readings_taken[receiver]
+
     def seek(self, readings_taken: int) -> None:
         """Carry on as if so many readings had been taken."""
         check_number("readings_taken", readings_taken, 0, whole=True)

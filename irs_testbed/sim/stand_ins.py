@@ -2,11 +2,12 @@
 
 from time import perf_counter
 
-from irs_testbed.devices import Board, Device, Layout, Receiver, Source, Wiring
+from irs_testbed.devices import Board, Device, Layout, Receiver, Source
+from irs_testbed.sim.world import Wire
 
 
 class _StandIn(Device):
-    def __init__(self, real: Device, wiring: Wiring) -> None:
+    def __init__(self, real: Device, wiring: Wire) -> None:
         super().__init__(real.options, real.frequency_hz)
         self._real, self._wiring = real, wiring
 
@@ -28,6 +29,10 @@ class _Board(_StandIn, Board):
 
 
 class _Receiver(_StandIn, Receiver):
+    def open(self) -> str:
+        self._wiring.reopen()
+        return super().open()
+
     def read(self) -> float:
         now_s = perf_counter()
         return self._wiring.read_dbm(now_s, now_s)
@@ -45,7 +50,7 @@ class _Source(_StandIn, Source):
         self._wiring.transmit(on)
 
 
-def stand_in(real: Device, wiring: Wiring) -> Device:
+def stand_in(real: Device, wiring: Wire) -> Device:
     if isinstance(real, Board):
         return _Board(real, wiring)
     return _Receiver(real, wiring) if isinstance(real, Receiver) else _Source(real, wiring)

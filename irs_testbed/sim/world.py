@@ -11,10 +11,14 @@ from typing import Any, TextIO
 import numpy as np
 
 from irs_testbed.arrays import Ints, to_dbm, to_mw
+from irs_testbed.devices.emulation import FAULTS
+from irs_testbed.profile.schema import Spell
 from irs_testbed.profile.setup import Setup
 
 _QUIET_DBM, _QUIET_SPREAD_DB = -120.0, 0.3  # with the source off, in scenarios without noise
 _REMEMBERED_SWITCHES = 64
+_FLOOR_SAMPLES = 10  # that a reading of noise alone averages
+_LONGEST_DROPOUT = 30  # readings, of an injected one
 
 
 @dataclass(frozen=True)
@@ -37,8 +41,13 @@ class World:
         self._scenes = deque([first], _REMEMBERED_SWITCHES)
         self._answers = [deque[float]([], self.settings.lag + 1) for _ in setup.receivers]
         self._quiet_rng = np.random.default_rng(setup.task.seed)
+        self._seed, self._real_time = setup.task.seed, real_time
+        self._dropouts = [self.settings.dropout] if self.settings.dropout else []
+        self._frozen_receiver = self.settings.frozen_receiver
 
     def show(self, board: int, pattern: Ints) -> None:
+        if self._is_during(self.settings.frozen_board):
+            return
         with self._lock:
             last = self._scenes[-1]
             whole = last.pattern.copy()
@@ -53,7 +62,9 @@ class World:
 
     def read_dbm(self, receiver: int, start_s: float, end_s: float) -> float:
         scenes = self._scenes_between(start_s, end_s)
-        last = scenes[-1]
+        last, answers = scenes[-1], self._answers[receiver]
+        is_lost = any(self._is_during(spell, receiver) for spell in self._dropouts)
+        is_frozen = receiver == 0 and bool(answers) and self._is_during(self._frozen_receiver)
         if last.transmitting:
             power_dbm = self.simulation.read_dbm(last.pattern, receiver)
         else:
@@ -63,13 +74,38 @@ class World:
             powers_mw = to_mw([self._signal_dbm(scene, receiver) for scene in scenes])
             mixed_mw = np.average(powers_mw, weights=np.diff(edges_s))
             power_dbm += float(to_dbm(mixed_mw / powers_mw[-1]))
+        if is_lost or is_frozen:
+            power_dbm, scenes = answers[-1] if is_frozen else self._floor_dbm(receiver), []
         if self._record:
             patterns = sorted({self._surface.to_hex(scene.pattern) for scene in scenes})
             self.note(receiver=receiver, patterns=patterns, power_dbm=float(power_dbm))
-        self._answers[receiver].append(float(power_dbm))
-        return self._answers[receiver][0]
+        answers.append(float(power_dbm))
+        return answers[0]
+
+    def drop_out(self, receiver: int, readings: int) -> None:
+        """Lose the signal from the receiver's next reading on."""
+        if self._real_time:
+            start = self.simulation.readings_taken(receiver)
+            self._dropouts = [*self._dropouts[-3:], Spell(at=start, readings=readings)]
+
+    def reopen(self, receiver: int) -> None:
+        if receiver == 0 and self._answers[0] and self._is_during(self._frozen_receiver):
+            self._frozen_receiver = None
+
+    def _is_during(self, spell: Spell | None, receiver: int = 0) -> bool:
+        return spell is not None and spell.covers(self.simulation.readings_taken(receiver))
+
+    def _floor_dbm(self, receiver: int) -> float:
+        rng = np.random.default_rng(
+            [self._seed, receiver, self.simulation.readings_taken(receiver)]
+        )
+        power_dbm = self._quiet_dbm + to_dbm(rng.gamma(_FLOOR_SAMPLES) / _FLOOR_SAMPLES)
+        step_db = self.settings.quantization_db
+        return float(np.round(power_dbm / step_db) * step_db if step_db else power_dbm)
 
     def signal_dbm(self, receiver: int) -> float:
+        if any(self._is_during(spell, receiver) for spell in self._dropouts):
+            return self._quiet_dbm
         now_s = perf_counter()
         return self._signal_dbm(self._scenes_between(now_s, now_s)[-1], receiver)
 
@@ -107,6 +143,7 @@ class Wire:
         self._world, self._name = world, name
         self._faults = world.settings.faults
         self._rng = np.random.default_rng([self._faults.seed, *name.encode()])
+        self._dropout_rng = self._rng.spawn(1)[0]
 
     def show(self, pattern: Ints) -> None:
         self._world.show(self.number, pattern)
@@ -115,7 +152,13 @@ class Wire:
         self._world.transmit(on)
 
     def read_dbm(self, start_s: float, end_s: float) -> float:
+        # A dropout spoils many readings, so it is as rare as one kind among all.
+        if self._dropout_rng.random() < 1 / len(FAULTS) and self.fault(["dropout"]):
+            self._world.drop_out(self.number, int(self._dropout_rng.integers(_LONGEST_DROPOUT)) + 1)
         return self._world.read_dbm(self.number, start_s, end_s)
+
+    def reopen(self) -> None:
+        self._world.reopen(self.number)
 
     def signal_dbm(self) -> float:
         return self._world.signal_dbm(self.number)

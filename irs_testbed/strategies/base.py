@@ -57,6 +57,7 @@ class Strategy(ABC):
     def __init__(self, task: Task) -> None:
         self.task = task
         self.planned = task.measurements  # the most readings that it will ask for
+        self.reading_bytes = 0  # the memory that it needs per reading, beyond the reading itself
 
     @abstractmethod
     def ask(self) -> Ints | None:
@@ -75,3 +76,14 @@ class Strategy(ABC):
     @abstractmethod
     def conclude(self, patterns: Ints, power_dbm: Floats) -> Conclusion:
         """Pick a pattern from all training readings, (M, N) and (M, K), corrected for drift."""
+
+
+def retell(strategy: Strategy, patterns: Ints, readings: Floats) -> Strategy:
+    """Tell a new strategy of readings already taken, asking one ahead as the engine does."""
+    awaited = 0
+    for pattern, reading in zip(patterns, readings, strict=True):
+        while awaited < 2 and strategy.ask() is not None:
+            awaited += 1
+        strategy.tell(pattern.astype(int), reading)
+        awaited = max(awaited - 1, 0)
+    return strategy

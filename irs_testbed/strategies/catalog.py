@@ -9,6 +9,8 @@ from irs_testbed.strategies.codebook import Codebook
 from irs_testbed.strategies.greedy import Greedy
 from irs_testbed.strategies.random_patterns import BestSample, ConditionalMean, FitAndOptimize
 
+NETWORK_OPTIMIZERS = {"nn-ge": "exact", "nn-sdr": "sdr", "nn-sr": "refine"}
+
 
 def _adaptive(task: Task) -> Strategy:
     from irs_testbed.strategies.adaptive import Adaptive
@@ -25,9 +27,7 @@ _MAKERS: dict[str, Callable[[Task], Strategy]] = {
     "random": FitAndOptimize,
     "greedy": Greedy,
     "codebook": Codebook,
-    "nn-ge": _network_then("exact"),
-    "nn-sdr": _network_then("sdr"),
-    "nn-sr": _network_then("refine"),
+    **{name: _network_then(optimizer) for name, optimizer in NETWORK_OPTIMIZERS.items()},
     "rms": BestSample,
     "csm": ConditionalMean,
 }

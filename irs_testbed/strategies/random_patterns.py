@@ -43,7 +43,8 @@ class ConditionalMean(RandomPatterns):
         means = np.full((surface.n_states, surface.n_groups), -np.inf)
         for state, row in enumerate(means):
             used = choices == state
-            np.divide(merit @ used, used.sum(axis=0), out=row, where=used.any(axis=0))
+            total = np.einsum("m,mg->g", merit, used)  # unlike `@`, it makes no copy in floats
+            np.divide(total, used.sum(axis=0), out=row, where=used.any(axis=0))
         return Conclusion(surface.expand(means.argmax(axis=0)))
 
 
@@ -60,6 +61,9 @@ class FitAndOptimize(RandomPatterns):
                 f"{estimation.FEWEST_READINGS}."
             )
         check_optimizer(task.surface, task.objective, task.optimizer)
+        # A large fit holds one real or complex float per group; the network holds several copies.
+        each_bytes = 72 if task.estimator == "nn" else 5 if task.surface.bits == 1 else 10
+        self.reading_bytes = each_bytes * task.surface.n_groups
 
     def tell(self, pattern: Ints, power_dbm: Floats) -> None:
         # The first reading is the first sight of how many receivers there are.

@@ -1,14 +1,12 @@
 """What the console says about an analysed run or log."""
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 
 from irs_testbed.analysis.answer import Analysis
 from irs_testbed.analysis.groups import describe_groups
 from irs_testbed.analysis.recording import Recording
 from irs_testbed.ui.drawing import pattern_grid
-from irs_testbed.ui.terminal import plain, say
+from irs_testbed.ui.terminal import plain, print_table, say
 
 _GRID_LINES = 16
 
@@ -20,9 +18,12 @@ def print_analysis(console: Console, analysis: Analysis) -> None:
     say(console, f"Readings  {n_training:,} fitted{checks}, from {recording.path}")
     if recording.layout:
         say(console, f"Read as   {recording.layout}")
+    if analysis.is_inconclusive:
+        say(console, "Result    inconclusive", "bold red")
+        return
     say(console, f"Elements  {describe_groups(analysis.fit.surface)}")
     say(console, f"Method    {method.objective.kind}, estimator {analysis.fit.method}\n")
-    console.print(_powers(analysis))
+    print_table(console, _powers(analysis), bold="Predicted")
     say(console, "")
     if console.is_terminal:
         colour = console.color_system is not None and not console.no_color
@@ -36,24 +37,17 @@ def print_analysis(console: Console, analysis: Analysis) -> None:
     )
 
 
-def _powers(analysis: Analysis) -> Table:
+def _powers(analysis: Analysis) -> dict[str, list[str]]:
     recording = analysis.recording
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    table.add_column("Receiver", overflow="fold")
-    for title in ("Best row", "Predicted", "90% interval", "Over best", "Held-out"):
-        style = "bold" if title == "Predicted" else None
-        table.add_column(title, justify="right", no_wrap=True, style=style)
-    for k, (name, unit) in enumerate(zip(recording.receivers, recording.units, strict=True)):
-        best_dbm, ours_dbm = recording.power_dbm[analysis.best_row, k], analysis.predicted_dbm[k]
-        table.add_row(
-            plain(name),
-            f"{best_dbm:.2f} {unit}",
-            f"{ours_dbm:.2f} {unit}",
-            "{:.1f} to {:.1f}".format(*analysis.interval_dbm[k]),
-            f"{ours_dbm - best_dbm:+.2f} dB",
-            f"{analysis.fit.holdout_rmse_db[k]:.2f} dB rms",
-        )
-    return table
+    best_dbm, ours_dbm = recording.power_dbm[analysis.best_row], analysis.predicted_dbm
+    return {
+        "Receiver": recording.receivers,
+        "Best row": [f"{v:.2f} {unit}" for v, unit in zip(best_dbm, recording.units, strict=True)],
+        "Predicted": [f"{v:.2f} {unit}" for v, unit in zip(ours_dbm, recording.units, strict=True)],
+        "90% interval": [f"{low:.1f} to {high:.1f}" for low, high in analysis.interval_dbm],
+        "Over best": [f"{lead_db:+.2f} dB" for lead_db in ours_dbm - best_dbm],
+        "Held-out error": [f"{error_db:.2f} dB" for error_db in analysis.fit.holdout_rmse_db],
+    }
 
 
 def print_caveats(console: Console, recording: Recording, notes: list[str]) -> None:

@@ -31,6 +31,8 @@ def dashboard(progress: Progress, width: int, colour: bool, stopping: bool) -> R
     grid = _grid(progress, colour)
     lower.add_row(grid, Group(*_findings(progress), _line(""), *_health(progress)))
     alerts = [_line(alert, "yellow") for alert in tuple(progress.alerts)]
+    if waiting := progress.waiting_text:
+        alerts = [*alerts[-1:], _line(waiting, "bold yellow")]
     is_real = progress.started.backend == Backend.HARDWARE
     title = _line(progress.started.title[-40:], "bold")
     title.append(f"  {backend_label(progress.started.backend)}", "green" if is_real else "magenta")
@@ -49,6 +51,8 @@ def pace_text(progress: Progress) -> str:
     rate, left_s = progress.readings_per_s, progress.left_s
     if progress.has_ended:
         return "readings"
+    if progress.waiting:
+        return "waiting"
     if progress.last and progress.last.kind == VERIFICATION:
         return "verifying"
     if progress.training == progress.started.planned:

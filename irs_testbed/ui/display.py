@@ -14,7 +14,7 @@ from time import perf_counter
 from rich.console import Console
 from rich.live import Live
 
-from irs_testbed.campaign.events import ChannelChange, Event, Fault, Listener, Started
+from irs_testbed.campaign.events import ChannelChange, Event, Fault, Listener, Relabelled, Started
 from irs_testbed.ui.dashboard import backend_label, dashboard, pace_text
 from irs_testbed.ui.progress import Progress
 from irs_testbed.ui.terminal import say
@@ -53,7 +53,7 @@ class _Display:
             self._progress.hear(event)
         if isinstance(event, Fault):
             self._lines.append(f"Fault, {event.device}: {event.message}")
-        elif isinstance(event, ChannelChange):
+        elif isinstance(event, ChannelChange | Relabelled):
             self._lines.append(event.message)
 
     def draw(self) -> None:
@@ -100,7 +100,7 @@ class _Display:
 def _progress_line(progress: Progress) -> str:
     parts = [f"{progress.training:,}/{progress.started.planned:,} readings"]
     if not progress.has_ended:
-        parts.append(pace_text(progress))
+        parts.append(progress.waiting_text or pace_text(progress))
     if progress.best_db is not None:
         parts.append(f"best so far {progress.gain_db(progress.best_db):+.2f} dB")
     if predicted := progress.forecast_text:

@@ -4,12 +4,10 @@ import os
 import shlex
 import subprocess
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 
 from irs_testbed.campaign.summary import COMPLETED, Summary
-from irs_testbed.ui.terminal import plain, say
+from irs_testbed.ui.terminal import plain, print_table, say
 from irs_testbed.units import format_duration
 
 _LONGEST_PATTERN = 130
@@ -23,9 +21,10 @@ def command_line(*words: object) -> str:
 
 def print_ending(console: Console, summary: Summary) -> None:
     if summary.status == COMPLETED:
-        console.print(_powers(summary))
+        print_table(console, _powers(summary), bold="Gain")
         _print_result(console, summary)
     counts = f"{summary.measurements:,} training readings, {summary.checks:,} checks"
+    counts += f", {summary.discarded:,} discarded" if summary.discarded else ""
     say(console, f"Readings  {counts}, {summary.faults:,} faults")
     if spent := [(s, what) for what, s in summary.time_spent_s.items() if s >= 0.0005]:
         parts = [f"{what} {format_duration(s)}" for s, what in sorted(spent, reverse=True)]
@@ -36,21 +35,17 @@ def print_ending(console: Console, summary: Summary) -> None:
         console.print(plain(f"Note: {note}"), style="yellow", soft_wrap=not console.is_terminal)
 
 
-def _powers(summary: Summary) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    table.add_column("Receiver", overflow="fold")
-    for title in ("Baseline", "Predicted", "Measured", "Gain", "Fit error"):
-        style = "bold" if title == "Gain" else None
-        table.add_column(title, justify="right", no_wrap=True, style=style)
-    for k, (name, unit) in enumerate(zip(summary.receivers, summary.units, strict=True)):
-        powers = (summary.baseline_dbm, summary.predicted_dbm, summary.measured_dbm)
-        table.add_row(
-            plain(name),
-            *(_cell(values, k, ".2f", unit) for values in powers),
-            _cell(summary.gain_db, k, "+.2f", "dB"),
-            _cell(summary.holdout_rmse_db, k, ".2f", "dB"),
-        )
-    return table
+def _powers(summary: Summary) -> dict[str, list[str]]:
+    columns = {"Receiver": summary.receivers}
+    for title, values, form, units in (
+        ("Baseline", summary.baseline_dbm, ".2f", summary.units),
+        ("Predicted", summary.predicted_dbm, ".2f", summary.units),
+        ("Measured", summary.measured_dbm, ".2f", summary.units),
+        ("Gain", summary.gain_db, "+.2f", ["dB"] * len(summary.units)),
+        ("Held-out error", summary.holdout_rmse_db, ".2f", ["dB"] * len(summary.units)),
+    ):
+        columns[title] = [_cell(values, k, form, unit) for k, unit in enumerate(units)]
+    return columns
 
 
 def _cell(values: list[float] | None, number: int, form: str, unit: str) -> str:

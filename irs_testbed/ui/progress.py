@@ -7,15 +7,19 @@ from time import perf_counter
 from irs_testbed.arrays import Floats
 from irs_testbed.campaign.events import (
     BASELINE,
+    PROBE,
     TRAINING,
     VERIFICATION,
     ChannelChange,
     Event,
     Fault,
     Reading,
+    Relabelled,
     Started,
+    Waiting,
 )
 from irs_testbed.strategies.base import Forecast
+from irs_testbed.units import format_duration
 
 _REMEMBERED = 200
 
@@ -23,8 +27,9 @@ _REMEMBERED = 200
 class Progress:
     def __init__(self, started: Started) -> None:
         self.started = started
-        self.training = self.checks = 0
+        self._training: set[int] = set()  # the readings' numbers
         self.has_ended = False
+        self.waiting: Waiting | None = None
         self.last: Reading | None = None
         self.recent_dbm: deque[Floats] = deque(maxlen=_REMEMBERED)
         self.forecast: Forecast | None = None
@@ -52,6 +57,16 @@ class Progress:
             self.alerts.append(f"{event.device}: {event.message}")
         elif isinstance(event, ChannelChange):
             self.alerts.append(event.message)
+        elif isinstance(event, Relabelled):
+            self._training -= {reading.number for reading in event.readings}
+            self._training |= {r.number for r in event.readings if r.kind == TRAINING}
+            self.alerts.append(event.message)
+        elif isinstance(event, Waiting):
+            self.waiting = event
+
+    @property
+    def training(self) -> int:
+        return len(self._training)
 
     @property
     def readings_per_s(self) -> float | None:
@@ -70,6 +85,13 @@ class Progress:
         return score_db - (self.baseline_db or 0.0)
 
     @property
+    def waiting_text(self) -> str | None:
+        if (waiting := self.waiting) is None:
+            return None
+        limit = "" if waiting.left_s is None else f" for up to {format_duration(waiting.left_s)}"
+        return f"Waiting{limit}: {waiting.reason}"
+
+    @property
     def forecast_text(self) -> str | None:
         if (forecast := self.forecast) is None:
             return None
@@ -79,15 +101,14 @@ class Progress:
     def _hear_reading(self, reading: Reading) -> None:
         self.last = reading
         self.failing = set()
+        self.waiting = self.waiting if reading.kind == PROBE else None
         if reading.kind in (TRAINING, VERIFICATION):  # the references would swamp the scale
             self.recent_dbm.append(reading.power_dbm)
         score_db = float(self.started.task.objective.score_db(reading.power_dbm))
         if reading.kind == TRAINING:
-            self.training += 1
+            self._training.add(reading.number)
             self._times_s.append(perf_counter())
             if self.best_db is None or score_db > self.best_db:
                 self.best_db, self.best_dbm = score_db, reading.power_dbm
-        else:
-            self.checks += 1
-            if reading.kind == BASELINE:
-                self.baseline_db = score_db
+        elif reading.kind == BASELINE:
+            self.baseline_db = score_db

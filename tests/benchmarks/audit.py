@@ -33,8 +33,8 @@ def audit(run, record_path):
 
     used, doubled, misfiled = set(), 0, 0
     stored = [run.surface.to_hex(pattern) for pattern in run.patterns]
-    for pattern, powers_dbm in zip(stored, run.power_dbm, strict=True):
-        for receiver, power_dbm in enumerate(powers_dbm):
+    for pattern, powers_dbm, kind in zip(stored, run.power_dbm, run.kinds, strict=True):
+        for receiver, power_dbm in enumerate(() if kind in ("probe", "discarded") else powers_dbm):
             matches = {
                 (receiver, pattern, number)
                 for number, true_dbm in enumerate(sweeps[receiver, pattern])

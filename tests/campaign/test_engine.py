@@ -84,7 +84,7 @@ def test_retries_are_bounded_whatever_a_driver_does(bad):
     events = []
     with pytest.raises(DevicesFailed, match=r"3 failure\(s\) in a row.\n  rx1"):
         Engine(rig, events.append, retries=2).measure("training", PATTERNS)
-    assert [event.device for event in events] == ["rx1"] * 3
+    assert [event.device for event in events if isinstance(event, Fault)] == ["rx1"] * 3
 
 
 def test_a_device_that_returns_as_another_is_not_used():

@@ -25,7 +25,7 @@ def events(surface, names):
     patterns = surface.random_patterns(300, np.random.default_rng(0))
     yield Reading("baseline", patterns[0], np.full(len(names), -60.0))
     for number, pattern in enumerate(patterns):
-        yield Reading("training", pattern, np.full(len(names), -60.0 + number % 8))
+        yield Reading("training", pattern, np.full(len(names), -60.0 + number % 8), number=number)
     yield Forecast(-51.0, -52.0, -50.5)
     yield from [Fault("board", HOSTILE + "\nlong " * 50)] * 3
 
