@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from irs_testbed.analysis.answer import analyze
-    from irs_testbed.campaign.tuning import tune
-    from irs_testbed.errors import IrsError
+    from irs_testbed.core.errors import IrsError
+    from irs_testbed.core.objective import Objective
+    from irs_testbed.core.surface import Surface
     from irs_testbed.estimation import estimate
-    from irs_testbed.objective import Objective
+    from irs_testbed.lab.function import tune
     from irs_testbed.optimization import optimize
-    from irs_testbed.runs.run import open_run
     from irs_testbed.sim.simulation import Simulation
-    from irs_testbed.surface import Surface
+    from irs_testbed.storage.run import open_run
 
 __all__ = [
     "IrsError",
@@ -31,15 +31,15 @@ __all__ = [
 ]
 
 _HOMES = {
-    "IrsError": "errors",
-    "Objective": "objective",
+    "IrsError": "core.errors",
+    "Objective": "core.objective",
     "Simulation": "sim.simulation",
-    "Surface": "surface",
+    "Surface": "core.surface",
     "analyze": "analysis.answer",
     "estimate": "estimation",
-    "open_run": "runs.run",
+    "open_run": "storage.run",
     "optimize": "optimization",
-    "tune": "campaign.tuning",
+    "tune": "lab.function",
 }
 
 

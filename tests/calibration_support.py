@@ -5,10 +5,10 @@ from threading import Event
 import numpy as np
 import yaml
 
-from irs_testbed.backends import Backend
 from irs_testbed.calibrate.session import calibrate_bench
 from irs_testbed.calibrate.steps import Request
-from irs_testbed.profile.setup import load_setup
+from irs_testbed.core.backends import Backend
+from irs_testbed.lab.setup import load_setup
 from support import write_profile
 
 ANALYZER = {"name": "ue", "driver": "rohde-schwarz", "sweep_time": "1 ms"}

@@ -15,9 +15,9 @@ import numpy as np
 import pytest
 import yaml
 
-from irs_testbed.backends import Backend
 from irs_testbed.campaign.session import run_campaign
-from irs_testbed.profile.setup import load_setup
+from irs_testbed.core.backends import Backend
+from irs_testbed.lab.setup import load_setup
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "irs_testbed"]

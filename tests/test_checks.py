@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from irs_testbed import Objective, Simulation, Surface, estimate, optimize
-from irs_testbed.errors import InputError
+from irs_testbed.core.errors import InputError
 
 SURFACE = Surface(1, 3)
 PATTERNS = np.array([[0, 0, 1], [0, 1, 0], [1, 0, 0], [1, 1, 0], [1, 1, 1]])

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from irs_testbed import Objective, Surface
-from irs_testbed.errors import InputError
-from irs_testbed.surface import Panel, surface_from_record, surface_to_record
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.surface import Panel, surface_from_record, surface_to_record
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from irs_testbed.errors import InputError
-from irs_testbed.units import format_duration, parse_quantity
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.units import format_duration, parse_quantity
 
 
 @pytest.mark.parametrize(

@@ -12,18 +12,18 @@ from irs_testbed.analysis.drift import find_drift
 from irs_testbed.analysis.groups import describe_groups
 from irs_testbed.analysis.loading import Hardware, load_recording
 from irs_testbed.analysis.recording import Method, Recording
-from irs_testbed.arrays import Floats, Ints, to_dbm, to_mw
-from irs_testbed.campaign.effect import NO_EFFECT, labels_of, repeat_noise, shows_effect
-from irs_testbed.campaign.events import DISCARDED, PROBE
-from irs_testbed.campaign.summary import INCONCLUSIVE
-from irs_testbed.errors import InputError, excerpt, unknown_name
+from irs_testbed.core.arrays import Floats, Ints, to_dbm, to_mw
+from irs_testbed.core.errors import InputError, excerpt, unknown_name
+from irs_testbed.core.objective import Objective, as_objective
+from irs_testbed.core.summary import INCONCLUSIVE
+from irs_testbed.core.surface import Surface
 from irs_testbed.estimation import ESTIMATORS, Fit, estimate
 from irs_testbed.logs import LogOptions
-from irs_testbed.objective import Objective, as_objective
+from irs_testbed.measurement.effect import NO_EFFECT, labels_of, repeat_noise, shows_effect
+from irs_testbed.measurement.events import DISCARDED, PROBE
 from irs_testbed.optimization import OPTIMIZERS, optimize
 from irs_testbed.strategies import make_strategy
 from irs_testbed.strategies.base import Task, retell
-from irs_testbed.surface import Surface
 
 MEASURE_BOTH = "The best reading beats the prediction, perhaps by luck. Measure both to choose."
 _DEEPEST_BOUND = 0.01  # of the predicted amplitude: an interval stops 40 dB down

@@ -5,11 +5,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from irs_testbed.analysis.recording import Method, Recording
-from irs_testbed.errors import InputError, excerpt
-from irs_testbed.limits import MAX_YAML_BYTES
-from irs_testbed.objective import Objective
-from irs_testbed.surface import Surface, surface_from_record, surface_to_record
-from irs_testbed.text_files import read_text
+from irs_testbed.core.errors import InputError, excerpt
+from irs_testbed.core.limits import MAX_YAML_BYTES
+from irs_testbed.core.objective import Objective
+from irs_testbed.core.surface import Surface, surface_from_record, surface_to_record
+from irs_testbed.core.text_files import read_text
 
 _MARK, _FORMAT = "irs_testbed_export", 1
 

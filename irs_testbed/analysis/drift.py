@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from irs_testbed.analysis.recording import Recording
-from irs_testbed.arrays import Floats
-from irs_testbed.campaign.drift import Check, DriftWatch, drift_notes
-from irs_testbed.campaign.events import BASELINE, REFERENCE
+from irs_testbed.core.arrays import Floats
+from irs_testbed.measurement.drift import Check, DriftWatch, drift_notes
+from irs_testbed.measurement.events import BASELINE, REFERENCE
 
 
 def find_drift(recording: Recording) -> tuple[Floats, list[str]]:

@@ -11,12 +11,12 @@ from irs_testbed.analysis.answer import analyze_recording, own_result
 from irs_testbed.analysis.companion import companion_path, companion_text, has_companion
 from irs_testbed.analysis.outputs import check_absent
 from irs_testbed.analysis.recording import Method, Recording
-from irs_testbed.arrays import Ints
-from irs_testbed.campaign.effect import NO_EFFECT
-from irs_testbed.errors import InputError
-from irs_testbed.hex_pattern import to_hex
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.hex_pattern import to_hex
+from irs_testbed.core.text_files import replacing
 from irs_testbed.logs import EXPORT_COLUMNS
-from irs_testbed.text_files import replacing
+from irs_testbed.measurement.effect import NO_EFFECT
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irs_testbed.surface import HELD, Surface
+from irs_testbed.core.surface import HELD, Surface
 
 
 def describe_groups(surface: Surface) -> str:

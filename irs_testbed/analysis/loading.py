@@ -7,14 +7,14 @@ from pathlib import Path
 from irs_testbed.analysis.companion import companion_path, read_companion
 from irs_testbed.analysis.recording import Method, Recording, recording_of
 from irs_testbed.analysis.surfaces import surface_of_boards, surface_of_patterns, surface_of_shape
-from irs_testbed.errors import InputError
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.objective import Objective
+from irs_testbed.core.surface import Surface
+from irs_testbed.core.units import parse_quantity
+from irs_testbed.lab.setup import load_setup
 from irs_testbed.logs import LogOptions, is_export, read_log
-from irs_testbed.objective import Objective
-from irs_testbed.profile.setup import load_setup
-from irs_testbed.runs.database import is_run
-from irs_testbed.runs.run import open_run
-from irs_testbed.surface import Surface
-from irs_testbed.units import parse_quantity
+from irs_testbed.storage.database import is_run
+from irs_testbed.storage.run import open_run
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from irs_testbed.errors import InputError
-from irs_testbed.runs.database import FILE_NAME
+from irs_testbed.core.errors import InputError
+from irs_testbed.storage.database import FILE_NAME
 
 
 def check_absent(path: Path, force: bool, source: Path) -> None:

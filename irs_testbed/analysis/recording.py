@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from irs_testbed.arrays import Bools, Floats, Ints, mean_dbm
-from irs_testbed.backends import Backend
-from irs_testbed.campaign.events import BASELINE, TRAINING
+from irs_testbed.core.arrays import Bools, Floats, Ints, mean_dbm
+from irs_testbed.core.backends import Backend
+from irs_testbed.core.objective import Objective
+from irs_testbed.core.surface import Surface
 from irs_testbed.logs import Skipped
-from irs_testbed.objective import Objective
-from irs_testbed.runs.run import Run
+from irs_testbed.measurement.events import BASELINE, TRAINING
+from irs_testbed.storage.run import Run
 from irs_testbed.strategies.catalog import NETWORK_OPTIMIZERS
-from irs_testbed.surface import Surface
 
 
 @dataclass(frozen=True)

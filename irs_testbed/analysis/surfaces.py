@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import ValidationError
 
-from irs_testbed.arrays import Ints
-from irs_testbed.bundled_files import bundled_folder
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.bundled_files import bundled_folder
+from irs_testbed.core.errors import InputError, excerpt
+from irs_testbed.core.surface import Panel, Surface
+from irs_testbed.core.units import wavelength_m
+from irs_testbed.devices.calibration import Calibration, read_calibration
 from irs_testbed.devices.plugins import load_driver
 from irs_testbed.devices.roles import Board, Layout
-from irs_testbed.errors import InputError, excerpt
-from irs_testbed.profile.calibration import Calibration, read_calibration
-from irs_testbed.surface import Panel, Surface
-from irs_testbed.units import wavelength_m
 
 _ANY_FREQUENCY_HZ = 5e9  # a driver needs one, though its layout does not depend on it
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+from irs_testbed.core.surface import Surface
 from irs_testbed.sim.simulation import Simulation
-from irs_testbed.surface import Surface
 
 FIRST_SEED = 1_000_000  # defaults are tuned on seeds below 100,000, so these draws are unseen
 

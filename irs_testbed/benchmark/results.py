@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from irs_testbed.arrays import Floats
 from irs_testbed.benchmark.cases import FIRST_SEED, Case
 from irs_testbed.benchmark.schemes import SCHEMES, Job, Outcome
-from irs_testbed.errors import StoreError
+from irs_testbed.core.arrays import Floats
+from irs_testbed.core.errors import StoreError
 
 _NUMERICS = ("estimation", "optimization", "sim", "strategies")
 

@@ -21,7 +21,7 @@ from itertools import islice
 from irs_testbed.benchmark.cases import Case
 from irs_testbed.benchmark.results import Results, Series, code_digest
 from irs_testbed.benchmark.schemes import Job, Outcome, run_job
-from irs_testbed.errors import InputError, IrsError, excerpt
+from irs_testbed.core.errors import InputError, IrsError, excerpt
 
 _JOBS_IN_FLIGHT = 512
 _CONNECT_TIMEOUT_S = 5

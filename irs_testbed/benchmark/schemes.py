@@ -11,11 +11,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from irs_testbed.arrays import Floats, Ints
 from irs_testbed.benchmark.cases import FIRST_SEED, Case
-from irs_testbed.campaign.tuning import tune
-from irs_testbed.campaign.tuning_plan import Outcome as Tuned
-from irs_testbed.objective import Objective
+from irs_testbed.core.arrays import Floats, Ints
+from irs_testbed.core.objective import Objective
+from irs_testbed.lab.function import tune
+from irs_testbed.measurement.tuning import Outcome as Tuned
 from irs_testbed.optimization import optimize
 from irs_testbed.strategies import make_strategy
 from irs_testbed.strategies.base import Task

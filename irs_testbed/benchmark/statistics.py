@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from irs_testbed.arrays import Floats
+from irs_testbed.core.arrays import Floats
 
 
 def margin(values: Floats) -> float:

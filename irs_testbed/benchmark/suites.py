@@ -7,7 +7,7 @@ from irs_testbed.benchmark import cases
 from irs_testbed.benchmark.cases import Case, paper
 from irs_testbed.benchmark.results import Series
 from irs_testbed.benchmark.schemes import SCHEMES
-from irs_testbed.errors import InputError, unknown_name
+from irs_testbed.core.errors import InputError, unknown_name
 
 QUICK_DRAWS = 3
 _MODEL_FREE = "greedy greedy-columns greedy-tiles csm rms"

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from irs_testbed.arrays import Floats
 from irs_testbed.benchmark.cases import Case
 from irs_testbed.benchmark.results import Results, Series
 from irs_testbed.benchmark.schemes import SCHEMES
 from irs_testbed.benchmark.statistics import margin, mean_and_margin, percentile_95
 from irs_testbed.benchmark.suites import Suite
+from irs_testbed.core.arrays import Floats
 
 LEGEND = (
     "Simulated. Unless a column says otherwise, figures are dB short of perfect knowledge: "

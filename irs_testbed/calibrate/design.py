@@ -7,8 +7,8 @@ phase with it. Steered patterns turn the whole field, and so show the rest.
 import numpy as np
 from scipy import sparse
 
-from irs_testbed.arrays import Complexes, Floats, Ints
 from irs_testbed.calibrate.model import Neighbours
+from irs_testbed.core.arrays import Complexes, Floats, Ints
 
 _QUIETENING_STEPS, _TRIALS_A_STEP = 24, 16
 

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from irs_testbed.arrays import Floats, Ints
 from irs_testbed.calibrate.model import neighbours_among
 from irs_testbed.calibrate.states import StateTable, measure_states
 from irs_testbed.calibrate.stuck import Verdict, find_stuck
 from irs_testbed.calibrate.survey import Survey, fewest_readings
-from irs_testbed.errors import InputError
-from irs_testbed.surface import Surface
+from irs_testbed.core.arrays import Floats, Ints
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.surface import Surface
 
 _LARGEST_SECTION = 512  # a fit's cost grows with the cube of its elements
 _BASE_BUDGET, _BUDGET_AN_ELEMENT, _BUDGET_A_STATE, _MOST_STATES_PAID = 4000, 16, 500, 16

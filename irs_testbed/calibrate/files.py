@@ -12,13 +12,13 @@ from typing import Any
 import yaml
 
 from irs_testbed.calibrate.result import BoardResult, ReceiverResult, Result
-from irs_testbed.campaign.events import Event, Listener, Reading
+from irs_testbed.core.errors import StoreError
+from irs_testbed.core.text_files import replacing
 from irs_testbed.devices import Device
-from irs_testbed.errors import StoreError
-from irs_testbed.profile.calibration import FORMAT
-from irs_testbed.profile.setup import Setup
-from irs_testbed.runs.database import storage_errors
-from irs_testbed.text_files import replacing
+from irs_testbed.devices.calibration import FORMAT
+from irs_testbed.lab.setup import Setup
+from irs_testbed.measurement.events import Event, Listener, Reading
+from irs_testbed.storage.database import storage_errors
 
 READINGS_FILE = "readings.csv"
 # The profile keys that a result depends on, where a driver has them.

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import cho_factor, cho_solve
 
-from irs_testbed.arrays import Complexes, Floats, Ints
 from irs_testbed.calibrate.model import Model, Neighbours, blocks
+from irs_testbed.core.arrays import Complexes, Floats, Ints
 
 DB_PER_NEPER = 20 / np.log(10)
 _FINEST_NOISE = 1e-4  # of the amplitude: 0.001 dB, the last digit that instruments report

@@ -6,11 +6,11 @@ from threading import Event as Flag
 
 import numpy as np
 
-from irs_testbed.arrays import Floats, Ints
-from irs_testbed.campaign.engine import Engine
-from irs_testbed.campaign.events import Event, Fault, Listener, Reading
-from irs_testbed.campaign.rig import Rig
-from irs_testbed.profile.setup import Setup
+from irs_testbed.core.arrays import Floats, Ints
+from irs_testbed.lab.setup import Setup
+from irs_testbed.measurement.engine import Engine
+from irs_testbed.measurement.events import Event, Fault, Listener, Reading
+from irs_testbed.measurement.rig import Rig
 
 _STALE_READINGS = 4  # a receiver that lags may give so many from before a change
 

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from irs_testbed.arrays import Complexes, Floats, Ints
-from irs_testbed.surface import Surface
+from irs_testbed.core.arrays import Complexes, Floats, Ints
+from irs_testbed.core.surface import Surface
 
 KNOT_SPACING = 200  # readings between the corners of the broken line that follows gain drift
 _BLOCK = 256

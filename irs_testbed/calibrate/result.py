@@ -8,7 +8,7 @@ import numpy as np
 from irs_testbed.calibrate.states import CONVENTION, GOAL_DB, GOAL_DEG, StateTable
 from irs_testbed.calibrate.stuck import Verdict
 from irs_testbed.calibrate.survey import FitError
-from irs_testbed.campaign.summary import COMPLETED
+from irs_testbed.core.summary import COMPLETED
 
 _ROUGHEST_TABLE = 4.0  # times the goal; past it, the nominal table may well be the better one
 _LOWEST_STATE = 1e-3

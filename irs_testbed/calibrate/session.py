@@ -7,8 +7,6 @@ from threading import Event as Flag
 
 import numpy as np
 
-from irs_testbed.arrays import Floats, Ints, mean_dbm
-from irs_testbed.backends import Backend
 from irs_testbed.calibrate import files
 from irs_testbed.calibrate.elements import ElementTests
 from irs_testbed.calibrate.meter import Meter
@@ -17,13 +15,15 @@ from irs_testbed.calibrate.result import BoardResult, ReceiverResult, Result
 from irs_testbed.calibrate.steps import Request, Step
 from irs_testbed.calibrate.stuck import Verdict
 from irs_testbed.calibrate.survey import FitError
-from irs_testbed.campaign.connection import connect
-from irs_testbed.campaign.engine import Stopped
-from irs_testbed.campaign.events import TRAINING, Event, Listener
-from irs_testbed.campaign.summary import FAILED, INTERRUPTED
-from irs_testbed.errors import InputError, IrsError, unknown_name
-from irs_testbed.profile.setup import Setup
-from irs_testbed.units import format_duration
+from irs_testbed.core.arrays import Floats, Ints, mean_dbm
+from irs_testbed.core.backends import Backend
+from irs_testbed.core.errors import InputError, IrsError, unknown_name
+from irs_testbed.core.summary import FAILED, INTERRUPTED
+from irs_testbed.core.units import format_duration
+from irs_testbed.lab.connection import connect
+from irs_testbed.lab.setup import Setup
+from irs_testbed.measurement.engine import Stopped
+from irs_testbed.measurement.events import TRAINING, Event, Listener
 
 _STREAM = 8101
 _REPEATS = 24

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from irs_testbed.arrays import Bools, Complexes, Floats, Ints
 from irs_testbed.calibrate.design import evened, steered_patterns, with_guessed_quadrature
 from irs_testbed.calibrate.fitting import (
     DB_PER_NEPER,
@@ -16,7 +15,8 @@ from irs_testbed.calibrate.fitting import (
     states_from_main_effects,
 )
 from irs_testbed.calibrate.model import Model, Neighbours
-from irs_testbed.errors import IrsError
+from irs_testbed.core.arrays import Bools, Complexes, Floats, Ints
+from irs_testbed.core.errors import IrsError
 
 _KNOWN_WELL = 0.4  # an element's uncertainty, as a share of a typical element
 _GOOD_FIT = 1.5  # times the repeat noise

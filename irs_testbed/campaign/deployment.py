@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from irs_testbed.arrays import Ints
-from irs_testbed.backends import Backend
-from irs_testbed.campaign.connection import check_same_devices, connect
-from irs_testbed.campaign.effect import NO_EFFECT
-from irs_testbed.campaign.engine import Engine
-from irs_testbed.errors import InputError
-from irs_testbed.profile.setup import Setup, load_setup, stored_setup
-from irs_testbed.runs.database import is_run
-from irs_testbed.runs.run import open_run
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.backends import Backend
+from irs_testbed.core.errors import InputError
+from irs_testbed.lab.connection import check_same_devices, connect
+from irs_testbed.lab.setup import Setup, load_setup, stored_setup
+from irs_testbed.measurement.effect import NO_EFFECT
+from irs_testbed.measurement.engine import Engine
+from irs_testbed.storage.database import is_run
+from irs_testbed.storage.run import open_run
 
 
 @dataclass(frozen=True)

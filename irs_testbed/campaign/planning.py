@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from irs_testbed.arrays import Ints
-from irs_testbed.backends import Backend
-from irs_testbed.campaign.events import Reading
-from irs_testbed.campaign.memory import check_memory
-from irs_testbed.campaign.tuning_plan import Tuning
-from irs_testbed.errors import InputError
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.backends import Backend
+from irs_testbed.core.errors import InputError
+from irs_testbed.lab.setup import Setup
+from irs_testbed.measurement.events import Reading
+from irs_testbed.measurement.memory import check_memory
+from irs_testbed.measurement.tuning import Tuning
 from irs_testbed.profile.schema import PERFECT
-from irs_testbed.profile.setup import Setup
-from irs_testbed.runs.run import Run
+from irs_testbed.storage.run import Run
 from irs_testbed.strategies import make_strategy
 from irs_testbed.strategies.base import Strategy
 from irs_testbed.strategies.codebook import Codebook

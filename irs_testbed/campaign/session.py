@@ -12,11 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from irs_testbed.arrays import Floats
-from irs_testbed.backends import Backend
-from irs_testbed.campaign.connection import Connection, check_same_devices, connect
-from irs_testbed.campaign.engine import Engine, Stopped
-from irs_testbed.campaign.events import (
+from irs_testbed.campaign.changes import check_same_experiment, describe_changes
+from irs_testbed.campaign.planning import foreseen_patterns, stored_readings, strategy_maker
+from irs_testbed.core.arrays import Floats
+from irs_testbed.core.backends import Backend
+from irs_testbed.core.errors import InputError, IrsError, StoreError
+from irs_testbed.core.summary import COMPLETED, FAILED, INCONCLUSIVE, INTERRUPTED, Summary
+from irs_testbed.core.surface import surface_to_record
+from irs_testbed.lab.connection import Connection, check_same_devices, connect
+from irs_testbed.lab.locks import holding
+from irs_testbed.lab.setup import Setup, stored_setup
+from irs_testbed.measurement.engine import Engine, Stopped
+from irs_testbed.measurement.events import (
     DISCARDED,
     RESUME,
     ChannelChange,
@@ -27,19 +34,12 @@ from irs_testbed.campaign.events import (
     Relabelled,
     Started,
 )
-from irs_testbed.campaign.guard import Guard
-from irs_testbed.campaign.plan import Plan, Script, measure
-from irs_testbed.campaign.planning import foreseen_patterns, stored_readings, strategy_maker
-from irs_testbed.campaign.summary import COMPLETED, FAILED, INCONCLUSIVE, INTERRUPTED, Summary
-from irs_testbed.campaign.tuning_plan import Outcome, Tuning
-from irs_testbed.errors import InputError, IrsError, StoreError
-from irs_testbed.locks import holding
-from irs_testbed.profile.changes import check_same_experiment, describe_changes
-from irs_testbed.profile.setup import Setup, stored_setup
-from irs_testbed.runs.database import FILE_NAME, database_of
-from irs_testbed.runs.run import Run, open_run
-from irs_testbed.runs.store import UNFINISHED, RunWriter, check_vacant, create_run
-from irs_testbed.surface import surface_to_record
+from irs_testbed.measurement.guard import Guard
+from irs_testbed.measurement.plan import Plan, Script, measure
+from irs_testbed.measurement.tuning import Outcome, Tuning
+from irs_testbed.storage.database import FILE_NAME, database_of
+from irs_testbed.storage.run import Run, open_run
+from irs_testbed.storage.store import UNFINISHED, RunWriter, check_vacant, create_run
 
 _FORECAST_INTERVAL_S = 0.1
 _THREAD_TURN_S = 0.0005

@@ -2,17 +2,17 @@
 
 import typer
 
-from irs_testbed.campaign.summary import INCONCLUSIVE_EXIT_CODE
 from irs_testbed.cli.options import JsonOption
 from irs_testbed.cli.source_options import SourceArgument, SourceOptions, with_source_options
-from irs_testbed.ui import terminal
+from irs_testbed.console import terminal
+from irs_testbed.core.summary import INCONCLUSIVE_EXIT_CODE
 
 
 @with_source_options
 def analyze(source: SourceArgument, options: SourceOptions, as_json: JsonOption = False) -> None:
     """Find the best pattern from a run or from your own log. No hardware is needed."""
     from irs_testbed.analysis.answer import analyze_recording
-    from irs_testbed.ui.analysis import print_analysis, print_caveats
+    from irs_testbed.console.analysis import print_analysis, print_caveats
 
     analysis = analyze_recording(*options.load(source))
     if as_json:

@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-from irs_testbed.campaign.interrupts import StopRequest, catching_signals
 from irs_testbed.cli import campaign
 from irs_testbed.cli.analyze import analyze
 from irs_testbed.cli.bench import bench
@@ -20,8 +19,9 @@ from irs_testbed.cli.export import export
 from irs_testbed.cli.init import init
 from irs_testbed.cli.report import report
 from irs_testbed.cli.schema import schema
-from irs_testbed.errors import IrsError, excerpt
-from irs_testbed.ui.terminal import err, out, say
+from irs_testbed.console.terminal import err, out, say
+from irs_testbed.core.errors import IrsError, excerpt
+from irs_testbed.lab.interrupts import StopRequest, catching_signals
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(campaign.app, name="campaign", rich_help_panel="On a bench")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from irs_testbed.errors import InputError, IrsError, StoreError
+from irs_testbed.core.errors import InputError, IrsError, StoreError
 
 if TYPE_CHECKING:
     from irs_testbed.benchmark.results import Results
@@ -46,7 +46,7 @@ def bench(
     from irs_testbed.benchmark.results import Results
     from irs_testbed.benchmark.runner import missing_jobs
     from irs_testbed.benchmark.suites import select
-    from irs_testbed.ui.terminal import err
+    from irs_testbed.console.terminal import err
 
     if workers and scheduler:
         raise InputError("--workers counts local processes, so it cannot go with --scheduler.")
@@ -82,7 +82,7 @@ def _run(
     from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
     from irs_testbed.benchmark.runner import dask_executor, local_executor, run_jobs
-    from irs_testbed.ui.terminal import err
+    from irs_testbed.console.terminal import err
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
     progress = Progress(*columns, console=err, disable=not err.is_terminal, refresh_per_second=2)
@@ -105,7 +105,7 @@ def _report(suites: "list[Suite]", results: "Results", folder: Path) -> None:
 
     from irs_testbed.benchmark.figures import draw_suite
     from irs_testbed.benchmark.tables import LEGEND, suite_tables, write_csv
-    from irs_testbed.ui.terminal import out
+    from irs_testbed.console.terminal import out
 
     tables = [table for suite in suites for table in suite_tables(suite, results)]
     for table in tables:

@@ -5,10 +5,7 @@ from typing import Annotated
 
 import typer
 
-from irs_testbed.backends import Backend
 from irs_testbed.calibrate.steps import Request, Step
-from irs_testbed.campaign.interrupts import StopRequest, catching_signals
-from irs_testbed.campaign.summary import COMPLETED, FAILED
 from irs_testbed.cli.options import (
     BackendOption,
     JsonOption,
@@ -18,10 +15,13 @@ from irs_testbed.cli.options import (
     TraceOption,
     overrides,
 )
-from irs_testbed.errors import InputError
-from irs_testbed.limits import MAX_READINGS
-from irs_testbed.ui import terminal
-from irs_testbed.units import parse_quantity
+from irs_testbed.console import terminal
+from irs_testbed.core.backends import Backend
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.limits import MAX_READINGS
+from irs_testbed.core.summary import COMPLETED, FAILED
+from irs_testbed.core.units import parse_quantity
+from irs_testbed.lab.interrupts import StopRequest, catching_signals
 
 _LARGEST_LEVEL_DBM = 200
 
@@ -64,11 +64,11 @@ def calibrate(
     """Measure settling time, noise, stuck elements and states, and write calibration files."""
     from irs_testbed.calibrate.files import new_folder
     from irs_testbed.calibrate.session import calibrate_bench
-    from irs_testbed.calibrate.view import print_result
+    from irs_testbed.console.activity import activity
+    from irs_testbed.console.calibration import print_result
+    from irs_testbed.console.dashboard import backend_label
     from irs_testbed.devices.trace import tracing
-    from irs_testbed.profile.setup import load_setup
-    from irs_testbed.ui.activity import activity
-    from irs_testbed.ui.dashboard import backend_label
+    from irs_testbed.lab.setup import load_setup
 
     level_dbm = None if known_level is None else _level_dbm(known_level)
     request = Request(tuple(only or ()), receiver, measurements, level_dbm, transmitter_off)

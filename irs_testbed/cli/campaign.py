@@ -8,15 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from irs_testbed.backends import Backend
-from irs_testbed.campaign.interrupts import StopRequest, catching_signals
-from irs_testbed.campaign.summary import (
-    COMPLETED,
-    FAILED,
-    INCONCLUSIVE,
-    INCONCLUSIVE_EXIT_CODE,
-    Summary,
-)
 from irs_testbed.cli.options import (
     BackendOption,
     JsonOption,
@@ -27,12 +18,21 @@ from irs_testbed.cli.options import (
     TraceOption,
     overrides,
 )
-from irs_testbed.errors import InputError
-from irs_testbed.ui import terminal
-from irs_testbed.ui.ending import command_line, print_ending
+from irs_testbed.console import terminal
+from irs_testbed.console.ending import command_line, print_ending
+from irs_testbed.core.backends import Backend
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.summary import (
+    COMPLETED,
+    FAILED,
+    INCONCLUSIVE,
+    INCONCLUSIVE_EXIT_CODE,
+    Summary,
+)
+from irs_testbed.lab.interrupts import StopRequest, catching_signals
 
 if TYPE_CHECKING:
-    from irs_testbed.campaign.events import Listener
+    from irs_testbed.measurement.events import Listener
 
 app = typer.Typer(no_args_is_help=True, help="Measure, find the best pattern, and deploy it.")
 
@@ -52,7 +52,7 @@ def run(
 ) -> None:
     """Run the campaign that a profile describes, and leave the best pattern on the board."""
     from irs_testbed.campaign.session import run_campaign
-    from irs_testbed.profile.setup import load_setup
+    from irs_testbed.lab.setup import load_setup
 
     setup = load_setup(profile, overrides(assignments, seed))
     folder = out or _new_folder(profile)
@@ -81,8 +81,8 @@ def resume(
 def _conduct(
     campaign: Callable[["Listener", StopRequest], Summary], as_json: bool, trace: Path | None
 ) -> None:
+    from irs_testbed.console.display import showing
     from irs_testbed.devices.trace import tracing
-    from irs_testbed.ui.display import showing
 
     console, stop = terminal.err if as_json else terminal.out, StopRequest()
     try:

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from irs_testbed.backends import Backend
 from irs_testbed.cli.options import SetOption, TraceOption, overrides
-from irs_testbed.ui.terminal import out, say
+from irs_testbed.console.terminal import out, say
+from irs_testbed.core.backends import Backend
 
 
 def deploy(
@@ -31,8 +31,8 @@ def deploy(
 ) -> None:
     """Put a run's result, or a hex pattern, on the boards. No receiver is needed."""
     from irs_testbed.campaign.deployment import choose_deployment, deploy_pattern
+    from irs_testbed.console.dashboard import backend_label
     from irs_testbed.devices.trace import tracing
-    from irs_testbed.ui.dashboard import backend_label
 
     choice = choose_deployment(source, pattern, profile, backend, overrides(assignments))
     with tracing(trace):

@@ -6,8 +6,6 @@ from typing import Annotated
 
 import typer
 
-from irs_testbed.backends import Backend
-from irs_testbed.campaign.interrupts import StopRequest, catching_signals
 from irs_testbed.cli.options import (
     BackendOption,
     JsonOption,
@@ -16,8 +14,10 @@ from irs_testbed.cli.options import (
     TraceOption,
     overrides,
 )
-from irs_testbed.errors import InputError
-from irs_testbed.ui import terminal
+from irs_testbed.console import terminal
+from irs_testbed.core.backends import Backend
+from irs_testbed.core.errors import InputError
+from irs_testbed.lab.interrupts import StopRequest, catching_signals
 
 
 def doctor(
@@ -38,14 +38,14 @@ def doctor(
         _list_ports(as_json)
         return
 
-    from irs_testbed.campaign.engine import Stopped
+    from irs_testbed.console.activity import activity
+    from irs_testbed.console.dashboard import backend_label
+    from irs_testbed.console.doctor import print_report
     from irs_testbed.devices.trace import tracing
     from irs_testbed.doctor.checkup import check_bench
     from irs_testbed.doctor.report import FAIL
-    from irs_testbed.doctor.view import print_report
-    from irs_testbed.profile.setup import load_setup
-    from irs_testbed.ui.activity import activity
-    from irs_testbed.ui.dashboard import backend_label
+    from irs_testbed.lab.setup import load_setup
+    from irs_testbed.measurement.engine import Stopped
 
     changes = overrides(assignments, seed)
     setup = load_setup(profile, changes)
@@ -66,8 +66,8 @@ def doctor(
 
 
 def _list_ports(as_json: bool) -> None:
+    from irs_testbed.console.doctor import print_ports
     from irs_testbed.doctor.ports import serial_ports
-    from irs_testbed.doctor.view import print_ports
 
     ports = serial_ports()
     print_ports(terminal.err if as_json else terminal.out, ports)

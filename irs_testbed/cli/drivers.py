@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from irs_testbed.cli.options import JsonOption
-from irs_testbed.ui.terminal import out, print_json, say
+from irs_testbed.console.terminal import out, print_json, say
 
 if TYPE_CHECKING:
+    from irs_testbed.core.settings_reference import Row
     from irs_testbed.devices.catalog import DriverEntry
-    from irs_testbed.profile.reference import Row
 
 _WIDEST = 100
 
@@ -61,7 +61,7 @@ def _introduce(entry: "DriverEntry", with_keys: bool = False) -> None:
 
 
 def _explain(row: "Row") -> None:
-    from irs_testbed.profile.reference import REQUIRED
+    from irs_testbed.core.settings_reference import REQUIRED
 
     default = row.default if row.default in ("", REQUIRED) else f"default {row.default}"
     say(out, f"\n  {row.key}: {row.values}" + (f" ({default})" if default else ""), "bold")

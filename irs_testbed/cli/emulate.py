@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from irs_testbed.cli.options import ProfileArgument, SeedOption, SetOption, overrides
-from irs_testbed.ui.ending import command_line
-from irs_testbed.ui.terminal import out, say
+from irs_testbed.console.ending import command_line
+from irs_testbed.console.terminal import out, say
 
 
 def emulate(
@@ -28,8 +28,8 @@ def emulate(
 
     A loopback address in the profile is kept; every other device gets a free one.
     """
-    from irs_testbed.campaign.emulated_bench import emulated_bench, write_pointed_profile
-    from irs_testbed.profile.setup import load_setup
+    from irs_testbed.lab.emulated_bench import emulated_bench, write_pointed_profile
+    from irs_testbed.lab.setup import load_setup
 
     setup = load_setup(profile, overrides(assignments, seed))
     with emulated_bench(setup, record) as addresses:

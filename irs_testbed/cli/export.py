@@ -14,8 +14,8 @@ from irs_testbed.cli.source_options import (
     SourceOptions,
     with_source_options,
 )
-from irs_testbed.errors import InputError
-from irs_testbed.ui import terminal
+from irs_testbed.console import terminal
+from irs_testbed.core.errors import InputError
 
 
 class Format(StrEnum):
@@ -46,7 +46,7 @@ def export(
     """Write the readings, or the winning pattern, for other programs."""
     from irs_testbed.analysis.companion import companion_path
     from irs_testbed.analysis.export import export_file, export_text
-    from irs_testbed.ui.analysis import print_caveats
+    from irs_testbed.console.analysis import print_caveats
 
     form = form or _format_of(out)
     recording, method = options.load(source)

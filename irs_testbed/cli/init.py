@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from irs_testbed.bundled_files import bundled_folder
-from irs_testbed.text_files import replacing
-from irs_testbed.ui.ending import command_line
-from irs_testbed.ui.terminal import out, say
+from irs_testbed.console.ending import command_line
+from irs_testbed.console.terminal import out, say
+from irs_testbed.core.bundled_files import bundled_folder
+from irs_testbed.core.text_files import replacing
 
 
 def init(

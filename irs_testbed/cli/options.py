@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from irs_testbed.backends import Backend
+from irs_testbed.core.backends import Backend
 
 ProfileArgument = Annotated[Path, typer.Argument(metavar="PROFILE", help="A YAML profile.")]
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]

@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from irs_testbed.campaign.summary import INCONCLUSIVE_EXIT_CODE
 from irs_testbed.cli.source_options import (
     ForceOption,
     SourceArgument,
     SourceOptions,
     with_source_options,
 )
-from irs_testbed.ui import terminal
+from irs_testbed.console import terminal
+from irs_testbed.core.summary import INCONCLUSIVE_EXIT_CODE
 
 
 @with_source_options
@@ -29,8 +29,8 @@ def report(
     force: ForceOption = False,
 ) -> None:
     """Write one HTML page about a run or a log. It needs no network."""
+    from irs_testbed.console.analysis import print_caveats
     from irs_testbed.report.page import default_path, write_report
-    from irs_testbed.ui.analysis import print_caveats
 
     recording, method = options.load(source)
     path = out or default_path(recording)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from irs_testbed.ui.terminal import out
+from irs_testbed.console.terminal import out
 
 
 def schema(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from irs_testbed.limits import MAX_BITS
+from irs_testbed.core.limits import MAX_BITS
 
 if TYPE_CHECKING:
     from irs_testbed.analysis.recording import Method, Recording

@@ -1,5 +1,7 @@
 """Everything that a driver needs. These names are the public plugin interface."""
 
+from irs_testbed.core.errors import DeviceError
+from irs_testbed.core.settings import Dbm, Decibels, Hertz, Line, Seconds
 from irs_testbed.devices.emulation import Emulator, Wiring
 from irs_testbed.devices.roles import (
     Board,
@@ -12,8 +14,6 @@ from irs_testbed.devices.roles import (
     SourceOptions,
 )
 from irs_testbed.devices.trace import trace
-from irs_testbed.errors import DeviceError
-from irs_testbed.profile.settings import Dbm, Decibels, Hertz, Line, Seconds
 
 __all__ = [
     "Board",

@@ -3,9 +3,9 @@
 import inspect
 from dataclasses import dataclass, field
 
+from irs_testbed.core.errors import InputError, IrsError, excerpt, unknown_name
+from irs_testbed.core.settings_reference import Row, reference_rows
 from irs_testbed.devices.plugins import ROLES, driver_names, load_driver
-from irs_testbed.errors import InputError, IrsError, excerpt, unknown_name
-from irs_testbed.profile.reference import Row, reference_rows
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Protocol
 
-from irs_testbed.arrays import Ints
+from irs_testbed.core.arrays import Ints
 
 FAULTS = (
     "lost-frame",

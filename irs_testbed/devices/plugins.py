@@ -3,8 +3,8 @@
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
+from irs_testbed.core.errors import InputError, unknown_name
 from irs_testbed.devices.roles import Board, Device, Receiver, Source
-from irs_testbed.errors import InputError, unknown_name
 
 ROLES: dict[str, type[Device]] = {"board": Board, "receiver": Receiver, "source": Source}  # type: ignore[type-abstract]
 

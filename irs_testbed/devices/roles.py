@@ -11,11 +11,11 @@ from typing import Any, ClassVar
 
 from pydantic import Field
 
-from irs_testbed.arrays import Ints
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.settings import Degrees, Metres, Name, Settings
+from irs_testbed.devices.calibration import Calibrations
 from irs_testbed.devices.emulation import Emulator, Wiring
-from irs_testbed.errors import InputError
-from irs_testbed.profile.calibration import Calibrations
-from irs_testbed.profile.settings import Degrees, Metres, Name, Settings
 
 
 class DeviceOptions(Settings):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from irs_testbed.errors import InputError
+from irs_testbed.core.errors import InputError
 
 _LOG = logging.getLogger("irs_testbed.trace")
 

@@ -1,12 +1,12 @@
 """From `doctor`'s measurements to its findings and the settings that it recommends."""
 
-from irs_testbed.arrays import Floats
-from irs_testbed.backends import Backend
 from irs_testbed.calibrate.response import Response, Timing
+from irs_testbed.core.arrays import Floats
+from irs_testbed.core.backends import Backend
+from irs_testbed.core.units import format_duration
 from irs_testbed.devices import Receiver
 from irs_testbed.doctor.report import FAIL, OK, WARN, ReceiverFigures, Report
-from irs_testbed.profile.setup import Setup
-from irs_testbed.units import format_duration
+from irs_testbed.lab.setup import Setup
 
 _COMFORTABLE_RATIO = 3.0  # of the surface's effect to the noise, as standard deviations
 _LAVISH_RATIO = 30.0

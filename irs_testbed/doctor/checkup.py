@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from irs_testbed.arrays import mean_dbm
-from irs_testbed.backends import Backend
 from irs_testbed.calibrate.meter import Meter
 from irs_testbed.calibrate.response import PROBE_PATTERNS, examine, probe
-from irs_testbed.campaign.connection import connect
-from irs_testbed.campaign.engine import DevicesFailed
-from irs_testbed.campaign.events import Listener
 from irs_testbed.campaign.planning import strategy_maker
-from irs_testbed.campaign.rig import Rig
+from irs_testbed.core.arrays import mean_dbm
+from irs_testbed.core.backends import Backend
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.units import format_duration
 from irs_testbed.devices import Device
 from irs_testbed.doctor import advice
 from irs_testbed.doctor.ports import serial_ports
 from irs_testbed.doctor.report import FAIL, OK, WARN, Report
-from irs_testbed.errors import InputError
-from irs_testbed.profile.setup import Setup
-from irs_testbed.units import format_duration
+from irs_testbed.lab.connection import connect
+from irs_testbed.lab.setup import Setup
+from irs_testbed.measurement.engine import DevicesFailed
+from irs_testbed.measurement.events import Listener
+from irs_testbed.measurement.rig import Rig
 
 _STREAM = 8201
 _FLOOR_READINGS = 8

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import i0e, i1e
 
-from irs_testbed.arrays import Complexes, Floats
+from irs_testbed.core.arrays import Complexes, Floats
 from irs_testbed.estimation.design import complex_normal, squared, times
 from irs_testbed.estimation.moments import rice_moments
 

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from irs_testbed.arrays import Complexes, Floats, Ints
+from irs_testbed.core.arrays import Complexes, Floats, Ints
+from irs_testbed.core.surface import HELD, Surface
 from irs_testbed.estimation.design import squared
-from irs_testbed.surface import HELD, Surface
 
 _OVERSAMPLING = 2
 # Changes of focus to try, as the phase that they add at the top and at the side of a board.

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Floats, Ints, to_dbm, to_mw
+from irs_testbed.core.arrays import Complexes, Floats, Ints, to_dbm, to_mw
+from irs_testbed.core.surface import Surface
 from irs_testbed.estimation.beams import Beams
 from irs_testbed.estimation.design import Design, spread, squared
 from irs_testbed.estimation.fit import Uncertainty
 from irs_testbed.estimation.model import ChannelModel
 from irs_testbed.estimation.starts import SETTLED, best_model, restarted_if_poor, work
-from irs_testbed.surface import Surface
 
 _MAX_WORK = 2e10
 _MAX_ENTRIES = 4e6  # readings times groups, when there are readings enough to do without a prior

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from irs_testbed.arrays import Floats
+from irs_testbed.core.arrays import Floats
+from irs_testbed.core.objective import Objective
 from irs_testbed.estimation.fit import Fit
-from irs_testbed.objective import Objective
 from irs_testbed.optimization import quick_optimize
 
 _POOR_SHARE = 0.8  # of a constant's typical residual

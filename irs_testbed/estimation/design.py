@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Ints
-from irs_testbed.surface import HELD, Surface
+from irs_testbed.core.arrays import Complexes, Ints
+from irs_testbed.core.surface import HELD, Surface
 
 
 class Design:

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irs_testbed.arrays import Floats
-from irs_testbed.checks import as_numbers, check_number
-from irs_testbed.errors import InputError, unknown_name
+from irs_testbed.core.arrays import Floats
+from irs_testbed.core.checks import as_numbers, check_number
+from irs_testbed.core.errors import InputError, unknown_name
+from irs_testbed.core.limits import MAX_READINGS, MAX_RECEIVERS
+from irs_testbed.core.surface import Surface
 from irs_testbed.estimation.fit import Fit
 from irs_testbed.estimation.grouping import regroup
 from irs_testbed.estimation.threads import one_thread
-from irs_testbed.limits import MAX_READINGS, MAX_RECEIVERS
-from irs_testbed.surface import Surface
 
 ESTIMATORS = ("auto", "amplitude", "nn")
 FEWEST_READINGS = 4

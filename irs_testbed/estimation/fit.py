@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irs_testbed.arrays import Complexes, Floats, to_dbm
-from irs_testbed.surface import Surface
+from irs_testbed.core.arrays import Complexes, Floats, to_dbm
+from irs_testbed.core.surface import Surface
 
 _SIGMAS_FOR_90_PERCENT = 1.645
 _DEEPEST_SHARE = 1e-3  # of the upper amplitude: where an interval that reaches zero is cut off

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from irs_testbed.arrays import Ints
-from irs_testbed.errors import InputError
-from irs_testbed.surface import HELD, Surface
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.surface import HELD, Surface
 
 
 def regroup(surface: Surface, patterns: Ints) -> Surface:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Floats
+from irs_testbed.core.arrays import Complexes, Floats
 from irs_testbed.estimation.design import squared
 from irs_testbed.estimation.sites import Fields
 

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Floats, Ints, to_dbm, to_mw
+from irs_testbed.core.arrays import Complexes, Floats, Ints, to_dbm, to_mw
+from irs_testbed.core.surface import Surface
 from irs_testbed.estimation.amplitude import fit_amplitudes, polish
 from irs_testbed.estimation.belief import Belief, is_affordable, is_plenty, to_amplitudes
 from irs_testbed.estimation.cautions import cautions
@@ -12,7 +13,6 @@ from irs_testbed.estimation.design import Design, spread, squared, times
 from irs_testbed.estimation.fit import Fit, rms_error_db
 from irs_testbed.estimation.network import fit_network
 from irs_testbed.estimation.starts import SETTLED
-from irs_testbed.surface import Surface
 
 _HOLDOUT_SHARE = 8  # one reading in so many
 _FINAL_STEPS = 30

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Floats
+from irs_testbed.core.arrays import Complexes, Floats
 from irs_testbed.estimation.beams import Beams
 from irs_testbed.estimation.design import complex_normal, squared, times
 from irs_testbed.estimation.likelihood import Linearization, Noise, outlier_variance

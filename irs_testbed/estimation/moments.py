@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irs_testbed.arrays import Bools, Floats
+from irs_testbed.core.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)

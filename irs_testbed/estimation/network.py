@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Floats, Ints
+from irs_testbed.core.arrays import Complexes, Floats, Ints
 
 # The paper gives none of these. docs/methods.md says how they were chosen.
 _VALIDATION_SHARE = 0.15

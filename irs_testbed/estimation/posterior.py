@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 from scipy import linalg
 
-from irs_testbed.arrays import Complexes, Floats
+from irs_testbed.core.arrays import Complexes, Floats
 from irs_testbed.estimation.design import squared, times
 from irs_testbed.estimation.prior import Evidence, Prior, evidence_of
 from irs_testbed.estimation.sites import Fields, Sites

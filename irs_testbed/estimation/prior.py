@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Floats
+from irs_testbed.core.arrays import Complexes, Floats
 from irs_testbed.estimation.beams import Beams
 from irs_testbed.estimation.design import complex_normal, squared
 

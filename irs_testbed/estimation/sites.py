@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Floats, Ints
+from irs_testbed.core.arrays import Complexes, Floats, Ints
 from irs_testbed.estimation.design import squared
 
 _NEGLIGIBLE = 0.05  # a line that would cut its field's variance by less is not worth a matrix row

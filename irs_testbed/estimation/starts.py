@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_testbed.arrays import Floats
+from irs_testbed.core.arrays import Floats
 from irs_testbed.estimation.amplitude import fit_amplitudes
 from irs_testbed.estimation.beams import Beams
 from irs_testbed.estimation.design import squared

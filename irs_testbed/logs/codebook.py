@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from irs_testbed.arrays import Ints
-from irs_testbed.errors import InputError, excerpt
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.errors import InputError, excerpt
+from irs_testbed.core.surface import Surface
 from irs_testbed.logs.cells import LONG_HEX_DIGITS, kind_of
 from irs_testbed.logs.decoders import NO_PATTERN, StatesDecoder
 from irs_testbed.logs.options import LogOptions
 from irs_testbed.logs.pattern_columns import find_patterns
 from irs_testbed.logs.rows import Row, Unusable
 from irs_testbed.logs.table import Table
-from irs_testbed.surface import Surface
 
 
 def read_codebook(path: Path, surface: Surface) -> Ints:

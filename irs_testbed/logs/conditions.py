@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from irs_testbed.errors import InputError, excerpt
+from irs_testbed.core.errors import InputError, excerpt
 from irs_testbed.logs.cells import as_number, tidy
 from irs_testbed.logs.names import names_setting
 from irs_testbed.logs.rows import Row, Unusable

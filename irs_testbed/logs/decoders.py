@@ -8,14 +8,14 @@ from operator import itemgetter
 import numpy as np
 from numpy.typing import NDArray
 
-from irs_testbed.arrays import Ints
-from irs_testbed.errors import InputError, excerpt
-from irs_testbed.hex_pattern import hex_digits
-from irs_testbed.limits import MAX_ELEMENTS, MAX_LOG_STATES, MAX_READINGS
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.errors import InputError, excerpt
+from irs_testbed.core.hex_pattern import hex_digits
+from irs_testbed.core.limits import MAX_ELEMENTS, MAX_LOG_STATES, MAX_READINGS
+from irs_testbed.core.surface import Surface
 from irs_testbed.logs.cells import LONG_HEX_DIGITS, as_hex, as_number, as_state, list_items, tidy
 from irs_testbed.logs.rows import Row, Unusable
 from irs_testbed.logs.table import Table
-from irs_testbed.surface import Surface
 
 NO_PATTERN = "no pattern"
 _SUMMARY = re.compile(r"(?i)\s*(total|sum|summe|suma|mean|average|median|min|max)\w{0,4}:?\s*")

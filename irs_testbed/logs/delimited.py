@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
 
-from irs_testbed.errors import InputError
-from irs_testbed.limits import MAX_LOG_LINE_CHARACTERS, MAX_READINGS
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.limits import MAX_LOG_LINE_CHARACTERS, MAX_READINGS
+from irs_testbed.core.text_files import OR_WINDOWS, reading
 from irs_testbed.logs.cells import FEWEST_ELEMENTS, as_hex, is_state_list, kind_of, power_unit
 from irs_testbed.logs.rows import Row, Sheet, trimmed
-from irs_testbed.text_files import OR_WINDOWS, reading
 
 _SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", _SPACES)  # the first wins a tie

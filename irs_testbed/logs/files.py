@@ -3,14 +3,14 @@
 import re
 from pathlib import Path
 
-from irs_testbed.errors import InputError
-from irs_testbed.limits import MAX_LOG_BYTES
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.limits import MAX_LOG_BYTES
+from irs_testbed.core.text_files import OR_WINDOWS, encoding_of, reading
 from irs_testbed.logs.delimited import read_delimited
 from irs_testbed.logs.json_rows import read_json
 from irs_testbed.logs.options import LogOptions
 from irs_testbed.logs.rows import Sheet
 from irs_testbed.logs.workbook import read_workbook
-from irs_testbed.text_files import OR_WINDOWS, encoding_of, reading
 
 _NUMPY = "a NumPy file. Save it as text with numpy.savetxt, or pass its arrays to estimate()"
 _NOT_READ = {

@@ -6,11 +6,11 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from irs_testbed.errors import InputError
-from irs_testbed.limits import MAX_LOG_DOCUMENT_BYTES
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.limits import MAX_LOG_DOCUMENT_BYTES
+from irs_testbed.core.text_files import read_text
 from irs_testbed.logs.cells import FEWEST_ELEMENTS, kind_of
 from irs_testbed.logs.rows import Row, Sheet, trimmed
-from irs_testbed.text_files import read_text
 
 
 def read_json(path: Path, encoding: str) -> Sheet:

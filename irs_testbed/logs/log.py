@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from irs_testbed.arrays import Floats, Ints
-from irs_testbed.errors import InputError
-from irs_testbed.limits import MAX_RECEIVERS
+from irs_testbed.core.arrays import Floats, Ints
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.limits import MAX_RECEIVERS
+from irs_testbed.core.surface import Surface
 from irs_testbed.logs.cells import POWER_UNITS, as_number, tidy
 from irs_testbed.logs.conditions import Conditions, mixture_warning
 from irs_testbed.logs.decoders import NO_PATTERN, Decoder, HexDecoder
@@ -23,7 +24,6 @@ from irs_testbed.logs.rows import Row, Unusable
 from irs_testbed.logs.skipped import Skipped, SkippedRows
 from irs_testbed.logs.split_decimals import header_shows_split, refuse_possible_split, rejoined
 from irs_testbed.logs.table import EXPORT_COLUMNS, Table
-from irs_testbed.surface import Surface
 
 _TRAINING = "training"
 _CHECKS = "baseline reference verification resume effect probe discarded"

@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from irs_testbed.arrays import Ints
-from irs_testbed.limits import MAX_RECEIVERS
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.limits import MAX_RECEIVERS
 from irs_testbed.logs.cells import tidy
 from irs_testbed.logs.names import names_receiver
 from irs_testbed.logs.rows import Row

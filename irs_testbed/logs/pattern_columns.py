@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 from statistics import median
 
-from irs_testbed.errors import InputError, excerpt
-from irs_testbed.hex_pattern import hex_digits
+from irs_testbed.core.errors import InputError, excerpt
+from irs_testbed.core.hex_pattern import hex_digits
+from irs_testbed.core.surface import Surface
 from irs_testbed.logs.cells import (
     FEWEST_ELEMENTS,
     LONG_HEX_DIGITS,
@@ -23,7 +24,6 @@ from irs_testbed.logs.decoders import Decoder, HexDecoder, StatesDecoder, is_man
 from irs_testbed.logs.names import names_other_quantity, names_pattern, names_power
 from irs_testbed.logs.options import LogOptions
 from irs_testbed.logs.table import Table
-from irs_testbed.surface import Surface
 
 _SURE_ELEMENTS = 8  # so many columns of states outweigh a column of digits, which may be a time
 _LONGEST_NUMBER = 20  # digits, of a time in nanoseconds or a serial number

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irs_testbed.arrays import Floats
-from irs_testbed.errors import InputError, excerpt, unknown_name
-from irs_testbed.limits import MAX_RECEIVERS
+from irs_testbed.core.arrays import Floats
+from irs_testbed.core.errors import InputError, excerpt, unknown_name
+from irs_testbed.core.limits import MAX_RECEIVERS
 from irs_testbed.logs import names
 from irs_testbed.logs.cells import POWER_UNITS, as_number, power_unit, tidy
 from irs_testbed.logs.options import LogOptions

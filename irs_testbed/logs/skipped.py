@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from irs_testbed.errors import excerpt
+from irs_testbed.core.errors import excerpt
 
 _LINES_LISTED, _LINES_SHOWN = 20, 5
 

@@ -2,7 +2,7 @@
 
 import re
 
-from irs_testbed.errors import excerpt
+from irs_testbed.core.errors import excerpt
 from irs_testbed.logs.rows import Row
 from irs_testbed.logs.table import Table
 

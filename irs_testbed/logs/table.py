@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, pairwise
 from pathlib import Path
 
-from irs_testbed.errors import InputError, excerpt, unknown_name
+from irs_testbed.core.errors import InputError, excerpt, unknown_name
 from irs_testbed.logs.cells import FEWEST_ELEMENTS, as_state, kind_of, power_unit, tidy
 from irs_testbed.logs.files import open_sheet
 from irs_testbed.logs.names import names_pattern, names_power

@@ -9,12 +9,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from irs_testbed.errors import InputError, excerpt, unknown_name
-from irs_testbed.limits import MAX_LOG_DOCUMENT_BYTES
+from irs_testbed.core.errors import InputError, excerpt, unknown_name
+from irs_testbed.core.limits import MAX_LOG_DOCUMENT_BYTES
+from irs_testbed.core.text_files import read_bytes
 from irs_testbed.logs.cells import FEWEST_ELEMENTS, kind_of
 from irs_testbed.logs.names import names_pattern
 from irs_testbed.logs.rows import Row, Sheet, trimmed
-from irs_testbed.text_files import read_bytes
 
 _EXACT_UP_TO = 1e15  # a spreadsheet keeps 15 digits
 _TRIAL_ROWS = 100

@@ -7,7 +7,7 @@ of A scaled by 1/sqrt(y) on both sides. Every choice proves a bound; the best is
 
 import numpy as np
 
-from irs_testbed.arrays import to_dbm
+from irs_testbed.core.arrays import to_dbm
 from irs_testbed.optimization.problem import Problem
 from irs_testbed.optimization.sdr import unit_circle_channel
 

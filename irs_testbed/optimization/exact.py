@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Floats, Ints
+from irs_testbed.core.arrays import Complexes, Floats, Ints
 from irs_testbed.optimization.problem import Problem
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irs_testbed.arrays import Ints
+from irs_testbed.core.arrays import Ints
 from irs_testbed.optimization.exact import every_field, nth_choice
 from irs_testbed.optimization.problem import Problem
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Floats, Ints
-from irs_testbed.objective import Objective
+from irs_testbed.core.arrays import Complexes, Floats, Ints
+from irs_testbed.core.objective import Objective
 
 
 @dataclass(frozen=True)

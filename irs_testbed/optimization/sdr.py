@@ -7,8 +7,8 @@ import warnings
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Ints
-from irs_testbed.errors import IrsError
+from irs_testbed.core.arrays import Complexes, Ints
+from irs_testbed.core.errors import IrsError
 from irs_testbed.optimization.exact import Hull
 from irs_testbed.optimization.local import refine
 from irs_testbed.optimization.problem import Problem

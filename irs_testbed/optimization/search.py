@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Ints
-from irs_testbed.objective import Objective
+from irs_testbed.core.arrays import Complexes, Ints
+from irs_testbed.core.objective import Objective
 from irs_testbed.optimization.exact import brute_force, strongest
 from irs_testbed.optimization.local import deepen_nulls, neighbouring_states, tabu_search
 from irs_testbed.optimization.problem import Problem

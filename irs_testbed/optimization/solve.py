@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irs_testbed.arrays import Complexes, Floats, Ints, to_dbm
-from irs_testbed.checks import as_numbers, check_number
-from irs_testbed.errors import InputError, unknown_name
-from irs_testbed.limits import MAX_RECEIVERS
-from irs_testbed.objective import Objective, as_objective
+from irs_testbed.core.arrays import Complexes, Floats, Ints, to_dbm
+from irs_testbed.core.checks import as_numbers, check_number
+from irs_testbed.core.errors import InputError, unknown_name
+from irs_testbed.core.limits import MAX_RECEIVERS
+from irs_testbed.core.objective import Objective, as_objective
+from irs_testbed.core.surface import Surface
 from irs_testbed.optimization.bound import sdr_bound_db
 from irs_testbed.optimization.exact import strongest
 from irs_testbed.optimization.local import refine
 from irs_testbed.optimization.problem import Problem
 from irs_testbed.optimization.sdr import MAX_SDR_GROUPS, sdr
 from irs_testbed.optimization.search import THOROUGH, search
-from irs_testbed.surface import Surface
 
 OPTIMIZERS = ("auto", "exact", "refine", "sdr")
 

@@ -6,7 +6,7 @@ weights are the problem's Lagrange multipliers, and a few dozen corrections sett
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Ints
+from irs_testbed.core.arrays import Complexes, Ints
 from irs_testbed.optimization.exact import Hull
 from irs_testbed.optimization.problem import Problem
 

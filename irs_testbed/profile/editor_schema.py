@@ -6,8 +6,8 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from irs_testbed.core.errors import InputError
 from irs_testbed.devices.plugins import ROLES, driver_names, load_driver
-from irs_testbed.errors import InputError
 from irs_testbed.profile.schema import Profile
 
 Schema = dict[str, Any]

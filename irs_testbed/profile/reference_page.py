@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from irs_testbed.core.settings_reference import Row, reference_rows
 from irs_testbed.devices.catalog import driver_entries, shared_options
 from irs_testbed.devices.plugins import ROLES
-from irs_testbed.profile.reference import Row, reference_rows
 from irs_testbed.profile.schema import Profile
 
 _INTRODUCTION = """\

@@ -12,18 +12,10 @@ from pydantic import (
     model_validator,
 )
 
-from irs_testbed import limits
-from irs_testbed.campaign.engine import PATIENCE_S, RETRIES
-from irs_testbed.campaign.tuning_plan import CHECK_REPEATS, REFERENCE_INTERVAL
-from irs_testbed.devices.emulation import FAULTS
-from irs_testbed.devices.plugins import driver_names, load_driver
-from irs_testbed.devices.roles import BoardOptions, DeviceOptions, ReceiverOptions, SourceOptions
-from irs_testbed.errors import InputError, excerpt, unknown_name
-from irs_testbed.estimation import ESTIMATORS
-from irs_testbed.objective import OBJECTIVES
-from irs_testbed.optimization import OPTIMIZERS
-from irs_testbed.profile.calibration import Calibrations
-from irs_testbed.profile.settings import (
+from irs_testbed.core import limits
+from irs_testbed.core.errors import InputError, excerpt, unknown_name
+from irs_testbed.core.objective import OBJECTIVES
+from irs_testbed.core.settings import (
     Decibels,
     Fraction,
     Hertz,
@@ -32,6 +24,14 @@ from irs_testbed.profile.settings import (
     Settings,
     refusal,
 )
+from irs_testbed.devices.calibration import Calibrations
+from irs_testbed.devices.emulation import FAULTS
+from irs_testbed.devices.plugins import driver_names, load_driver
+from irs_testbed.devices.roles import BoardOptions, DeviceOptions, ReceiverOptions, SourceOptions
+from irs_testbed.estimation import ESTIMATORS
+from irs_testbed.measurement.engine import PATIENCE_S, RETRIES
+from irs_testbed.measurement.tuning import CHECK_REPEATS, REFERENCE_INTERVAL
+from irs_testbed.optimization import OPTIMIZERS
 from irs_testbed.sim.scenarios import SCENARIOS
 from irs_testbed.strategies import STRATEGIES
 

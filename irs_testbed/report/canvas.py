@@ -11,8 +11,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from irs_testbed.console.terminal import plain
 from irs_testbed.report.findings import Findings
-from irs_testbed.ui.terminal import plain
 
 # Okabe and Ito's colours, which survive colour blindness, with a darker red.
 BLUE, SKY, GREEN, ORANGE, RED, PINK, GREY = (

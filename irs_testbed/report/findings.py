@@ -8,9 +8,9 @@ import numpy as np
 from irs_testbed.analysis.answer import Analysis, NoFitError, analyze_recording, own_result
 from irs_testbed.analysis.drift import find_drift
 from irs_testbed.analysis.recording import Method, Recording
-from irs_testbed.arrays import Floats, Ints
-from irs_testbed.campaign.summary import INCONCLUSIVE
-from irs_testbed.errors import InputError
+from irs_testbed.core.arrays import Floats, Ints
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.summary import INCONCLUSIVE
 from irs_testbed.estimation import estimate
 from irs_testbed.optimization import optimize
 from irs_testbed.strategies import make_strategy

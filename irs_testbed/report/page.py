@@ -10,12 +10,12 @@ import jinja2
 
 from irs_testbed.analysis.outputs import check_absent
 from irs_testbed.analysis.recording import Method, Recording
-from irs_testbed.errors import InputError
+from irs_testbed.console.terminal import plain
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.text_files import reading, replacing
 from irs_testbed.report import power_charts, surface_charts, tables
 from irs_testbed.report.canvas import Chart, Painter, render
 from irs_testbed.report.findings import Findings, investigate
-from irs_testbed.text_files import reading, replacing
-from irs_testbed.ui.terminal import plain
 
 _CHARTS: dict[str, tuple[str, Painter]] = {
     "gain": ("Gain for each receiver", power_charts.gain),

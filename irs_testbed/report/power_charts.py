@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from irs_testbed.arrays import Floats
-from irs_testbed.campaign.events import (
+from irs_testbed.core.arrays import Floats
+from irs_testbed.measurement.events import (
     BASELINE,
     DISCARDED,
     EFFECT,

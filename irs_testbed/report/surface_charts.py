@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from irs_testbed.arrays import Complexes, Floats, to_dbm
+from irs_testbed.core.arrays import Complexes, Floats, to_dbm
+from irs_testbed.core.surface import HELD, Surface
 from irs_testbed.estimation import Fit
 from irs_testbed.report import canvas
 from irs_testbed.report.canvas import WIDTH_INCHES
 from irs_testbed.report.findings import Choice, Findings
-from irs_testbed.surface import HELD, Surface
 
 _ONE_BIT_COLOURS = ("#26386E", "#FFBE3C")  # as in the console
 _AMPLITUDE_RANGE_DB, _SPECTRUM_RANGE_DB = 20, 30

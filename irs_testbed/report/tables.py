@@ -8,12 +8,12 @@ import yaml
 
 from irs_testbed.analysis.answer import interval_of
 from irs_testbed.analysis.groups import describe_groups
-from irs_testbed.arrays import Floats
+from irs_testbed.core.arrays import Floats
+from irs_testbed.core.text_files import reading
+from irs_testbed.core.units import format_duration
 from irs_testbed.report.canvas import score_label
 from irs_testbed.report.findings import Findings
-from irs_testbed.runs.store import software_versions
-from irs_testbed.text_files import reading
-from irs_testbed.units import format_duration
+from irs_testbed.storage.store import software_versions
 
 _MOST_EVENTS = 200
 _UNKNOWN = "–"

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Floats, to_mw
-from irs_testbed.surface import Surface
+from irs_testbed.core.arrays import Complexes, Floats, to_mw
+from irs_testbed.core.surface import Surface
 
 _SCATTERED_PATHS = 5
 

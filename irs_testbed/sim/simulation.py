@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from irs_testbed.arrays import Complexes, Floats, Ints, to_dbm, to_mw
-from irs_testbed.checks import check_number
-from irs_testbed.errors import InputError, unknown_name
-from irs_testbed.limits import MAX_RECEIVERS
-from irs_testbed.objective import Objective, as_objective
+from irs_testbed.core.arrays import Complexes, Floats, Ints, to_dbm, to_mw
+from irs_testbed.core.checks import check_number
+from irs_testbed.core.errors import InputError, unknown_name
+from irs_testbed.core.limits import MAX_RECEIVERS
+from irs_testbed.core.objective import Objective, as_objective
+from irs_testbed.core.surface import HELD, Surface
+from irs_testbed.core.units import wavelength_m
 from irs_testbed.sim.scenarios import SCENARIOS, complex_normal
-from irs_testbed.surface import HELD, Surface
-from irs_testbed.units import wavelength_m
 
 # Streams of one seed, apart from those that strategies draw from the same seed.
 _CHANNEL, _MOVED_CHANNEL, _STUCK, _NOISE = range(9001, 9005)

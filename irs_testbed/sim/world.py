@@ -10,10 +10,10 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from irs_testbed.arrays import Ints, to_dbm, to_mw
+from irs_testbed.core.arrays import Ints, to_dbm, to_mw
 from irs_testbed.devices.emulation import FAULTS
+from irs_testbed.lab.setup import Setup
 from irs_testbed.profile.schema import Spell
-from irs_testbed.profile.setup import Setup
 
 _QUIET_DBM, _QUIET_SPREAD_DB = -120.0, 0.3  # with the source off, in scenarios without noise
 _REMEMBERED_SWITCHES = 64

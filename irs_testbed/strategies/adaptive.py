@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irs_testbed.arrays import Floats, Ints, to_mw
+from irs_testbed.core.arrays import Floats, Ints, to_mw
 from irs_testbed.estimation import Fit, estimate
 from irs_testbed.estimation.belief import Belief, is_affordable
 from irs_testbed.estimation.methods import fit_of

@@ -5,12 +5,12 @@ from zlib import crc32
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, Floats, Ints
+from irs_testbed.core.arrays import Complexes, Floats, Ints
+from irs_testbed.core.objective import Objective
+from irs_testbed.core.surface import Surface
 from irs_testbed.estimation.belief import Belief
-from irs_testbed.objective import Objective
 from irs_testbed.optimization import quick_optimize
 from irs_testbed.strategies.base import Forecast
-from irs_testbed.surface import Surface
 
 _DRAWS = 32
 _EXPLORATION_STEP = 0.7  # a probe's departure from the mean channel, as a share of the mean's size

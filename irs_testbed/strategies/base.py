@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from irs_testbed.arrays import Floats, Ints
-from irs_testbed.objective import Objective
-from irs_testbed.surface import Surface
+from irs_testbed.core.arrays import Floats, Ints
+from irs_testbed.core.objective import Objective
+from irs_testbed.core.surface import Surface
 
 if TYPE_CHECKING:
     from irs_testbed.estimation import Fit

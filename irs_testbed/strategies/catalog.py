@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from irs_testbed.errors import InputError, unknown_name
+from irs_testbed.core.errors import InputError, unknown_name
 from irs_testbed.strategies.base import Strategy, Task
 from irs_testbed.strategies.codebook import Codebook
 from irs_testbed.strategies.greedy import Greedy

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from irs_testbed.arrays import Floats, Ints
-from irs_testbed.errors import InputError
+from irs_testbed.core.arrays import Floats, Ints
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.surface import Surface
 from irs_testbed.optimization.exact import Hull
 from irs_testbed.strategies.base import Conclusion, Strategy, Task
-from irs_testbed.surface import Surface
 
 # Multiples of these fill a cube evenly, however many are taken (Roberts's R3 sequence).
 _EVEN_STRIDES = 1.2207440846057595 ** -np.arange(1.0, 4.0)

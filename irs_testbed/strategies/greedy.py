@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irs_testbed.arrays import Floats, Ints
+from irs_testbed.core.arrays import Floats, Ints
 from irs_testbed.strategies.base import Conclusion, Strategy, Task
 
 

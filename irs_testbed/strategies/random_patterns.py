@@ -3,8 +3,8 @@
 import numpy as np
 
 from irs_testbed import estimation
-from irs_testbed.arrays import Floats, Ints, to_mw
-from irs_testbed.errors import InputError, unknown_name
+from irs_testbed.core.arrays import Floats, Ints, to_mw
+from irs_testbed.core.errors import InputError, unknown_name
 from irs_testbed.optimization import check_optimizer, optimize
 from irs_testbed.strategies.base import Conclusion, Strategy, Task
 

@@ -4,7 +4,7 @@ from time import sleep
 
 import numpy as np
 
-from irs_testbed.arrays import Ints
+from irs_testbed.core.arrays import Ints
 from irs_testbed.devices import Board, Receiver
 from irs_testbed.testing.device import DeviceContract, Helper
 from irs_testbed.testing.room import Room

@@ -6,11 +6,11 @@ from contextlib import closing, contextmanager, suppress
 from time import sleep
 from typing import Any, ClassVar
 
-from irs_testbed.campaign.engine import Engine
-from irs_testbed.campaign.rig import Rig
+from irs_testbed.core.settings_reference import reference_rows
 from irs_testbed.devices import Device, DeviceError, Emulator
 from irs_testbed.devices.plugins import load_driver
-from irs_testbed.profile.reference import reference_rows
+from irs_testbed.measurement.engine import Engine
+from irs_testbed.measurement.rig import Rig
 from irs_testbed.testing.room import Room
 
 _PAUSE_S = 0.03  # the engine pauses too, so that late replies arrive before it reopens

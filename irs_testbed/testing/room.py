@@ -5,7 +5,7 @@ from time import perf_counter
 
 import numpy as np
 
-from irs_testbed.arrays import Ints, to_dbm, to_mw
+from irs_testbed.core.arrays import Ints, to_dbm, to_mw
 
 Offer = tuple[tuple[str, ...], str]  # the faults that an emulator offered at some step, and one
 

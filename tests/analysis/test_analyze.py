@@ -7,7 +7,7 @@ import pytest
 from irs_testbed import Objective, Surface, analyze
 from irs_testbed.analysis.groups import describe_groups
 from irs_testbed.analysis.loading import describe_hardware
-from irs_testbed.errors import InputError
+from irs_testbed.core.errors import InputError
 from support import ROOT, campaign, cli, cli_json, refusal, write_profile
 
 MEASURED = ROOT.parent / "shared" / "data" / "measured-columns.csv"

@@ -10,7 +10,7 @@ from scipy.io import loadmat
 from irs_testbed import analyze, open_run
 from irs_testbed.analysis.export import export_file, export_text
 from irs_testbed.analysis.loading import Hardware, load_recording
-from irs_testbed.errors import InputError
+from irs_testbed.core.errors import InputError
 from irs_testbed.logs import LogOptions
 from support import campaign, cli, refusal, write_profile
 

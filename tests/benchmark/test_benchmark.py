@@ -20,7 +20,7 @@ from irs_testbed.benchmark.statistics import margin
 from irs_testbed.benchmark.suites import Suite, select
 from irs_testbed.benchmark.tables import suite_tables
 from irs_testbed.cli.bench import bench
-from irs_testbed.errors import InputError
+from irs_testbed.core.errors import InputError
 
 SMALL = paper(receivers=1, bits=2, side=3)
 

@@ -4,7 +4,7 @@ import json
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
-from irs_testbed.profile.setup import stored_setup
+from irs_testbed.lab.setup import stored_setup
 from irs_testbed.strategies import make_strategy
 
 PRINTED_DB = 2e-5  # the emulated analyzers print seven digits

@@ -19,9 +19,9 @@ from calibration_support import (
     table_error,
     truly_stuck,
 )
-from irs_testbed.backends import Backend
+from irs_testbed.core.backends import Backend
 from irs_testbed.doctor.checkup import check_bench
-from irs_testbed.profile.setup import load_setup
+from irs_testbed.lab.setup import load_setup
 
 TWO = (ANALYZER, ANALYZER | {"name": "other"})
 BENCHES = {

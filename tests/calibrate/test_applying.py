@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from calibration_support import bench_profile, serial_board, states_row, write_calibration
-from irs_testbed.errors import InputError
-from irs_testbed.profile.setup import load_setup, stored_setup
+from irs_testbed.core.errors import InputError
+from irs_testbed.lab.setup import load_setup, stored_setup
 from support import campaign, emulate_process
 
 IDEAL = np.array([1, 1j, -1, -1j])

@@ -16,10 +16,10 @@ from calibration_support import (
     truly_stuck,
 )
 from irs_testbed.calibrate.steps import Step
-from irs_testbed.errors import InputError, StoreError
-from irs_testbed.profile.setup import load_setup
-from irs_testbed.runs.run import open_run
+from irs_testbed.core.errors import InputError, StoreError
+from irs_testbed.lab.setup import load_setup
 from irs_testbed.sim.world import World
+from irs_testbed.storage.run import open_run
 from support import campaign, cli, emulate_process, refusal
 
 SOURCE = {"driver": "scpi-generator"}

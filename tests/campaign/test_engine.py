@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from irs_testbed import Simulation, Surface, tune
-from irs_testbed.campaign.engine import DevicesFailed, Engine
-from irs_testbed.campaign.events import Fault
-from irs_testbed.campaign.rig import Rig
+from irs_testbed.core.errors import InputError
 from irs_testbed.devices import Board, DeviceError, Layout, Receiver
-from irs_testbed.errors import InputError
+from irs_testbed.measurement.engine import DevicesFailed, Engine
+from irs_testbed.measurement.events import Fault
+from irs_testbed.measurement.rig import Rig
 from support import campaign, make_driver, write_profile
 
 PATTERNS = [np.array([int(bit) for bit in f"{number:04b}"]) for number in range(1, 9)]

@@ -8,9 +8,9 @@ import pytest
 from benchmarks.audit import audit
 from benchmarks.soak import soak
 from irs_testbed import open_run
-from irs_testbed.campaign.emulated_bench import emulated_bench, write_pointed_profile
 from irs_testbed.devices.emulation import FAULTS
-from irs_testbed.profile.setup import load_setup
+from irs_testbed.lab.emulated_bench import emulated_bench, write_pointed_profile
+from irs_testbed.lab.setup import load_setup
 from support import campaign, write_profile
 
 

@@ -12,10 +12,10 @@ import pytest
 
 from irs_drivers.receivers.analyzers import RohdeSchwarz
 from irs_testbed import open_run
-from irs_testbed.campaign import engine
-from irs_testbed.campaign.events import Reading, Waiting
-from irs_testbed.errors import DeviceError
-from irs_testbed.runs import database
+from irs_testbed.core.errors import DeviceError
+from irs_testbed.measurement import engine
+from irs_testbed.measurement.events import Reading, Waiting
+from irs_testbed.storage import database
 from support import (
     COMMAND,
     PATIENCE_S,

@@ -9,14 +9,14 @@ import pytest
 
 from irs_drivers.boards.opensource_ris import OpenSourceRis
 from irs_testbed import open_run
-from irs_testbed.backends import Backend
-from irs_testbed.campaign.connection import connect
-from irs_testbed.campaign.engine import Engine
-from irs_testbed.campaign.events import Reading
 from irs_testbed.campaign.session import resume_campaign
-from irs_testbed.errors import BusyError, InputError
-from irs_testbed.locks import holding
-from irs_testbed.profile.setup import load_setup
+from irs_testbed.core.backends import Backend
+from irs_testbed.core.errors import BusyError, InputError
+from irs_testbed.lab.connection import connect
+from irs_testbed.lab.locks import holding
+from irs_testbed.lab.setup import load_setup
+from irs_testbed.measurement.engine import Engine
+from irs_testbed.measurement.events import Reading
 from irs_testbed.strategies import STRATEGIES
 from support import (
     COMMAND,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from irs_testbed import open_run
-from irs_testbed.profile.setup import load_setup
+from irs_testbed.lab.setup import load_setup
 from support import (
     COMMAND,
     ROOT,

@@ -7,11 +7,11 @@ from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from calibration_support import ANALYZER, bench_profile, serial_board, write_calibration
-from irs_testbed.backends import Backend
+from irs_testbed.core.backends import Backend
 from irs_testbed.doctor.checkup import check_bench
 from irs_testbed.doctor.ports import serial_ports
-from irs_testbed.locks import holding
-from irs_testbed.profile.setup import load_setup
+from irs_testbed.lab.locks import holding
+from irs_testbed.lab.setup import load_setup
 from irs_testbed.sim.world import World
 from support import campaign, cli, cli_json, closed_port, write_profile
 

@@ -16,11 +16,11 @@ from benchmarks.audit import audit
 from irs_drivers.boards.home_built import HomeBuiltBoard
 from irs_drivers.boards.opensource_ris import OpenSourceRis
 from irs_testbed import open_run
-from irs_testbed.campaign.emulated_bench import emulated_bench, write_pointed_profile
-from irs_testbed.campaign.rig import Rig
-from irs_testbed.errors import InputError
-from irs_testbed.profile.setup import load_setup
-from irs_testbed.units import wavelength_m
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.units import wavelength_m
+from irs_testbed.lab.emulated_bench import emulated_bench, write_pointed_profile
+from irs_testbed.lab.setup import load_setup
+from irs_testbed.measurement.rig import Rig
 from support import (
     CARRIER_HZ,
     PATIENCE_S,

@@ -11,8 +11,8 @@ from irs_drivers.boards.checksums import CHECKSUMS
 from irs_drivers.boards.element_map import slots_of
 from irs_drivers.boards.frame_format import FrameFormat
 from irs_drivers.boards.home_built import HomeBuiltBoard
-from irs_testbed.errors import InputError
-from irs_testbed.profile.setup import load_setup, stored_setup
+from irs_testbed.core.errors import InputError
+from irs_testbed.lab.setup import load_setup, stored_setup
 from support import ROOT, make_driver, write_profile
 
 GRID = {"rows": 2, "columns": 3, "bits": 2}

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from irs_drivers.boards.openris import OpenRis
 from irs_testbed.devices import DeviceError
-from irs_testbed.profile.setup import load_setup, stored_setup
+from irs_testbed.lab.setup import load_setup, stored_setup
 from support import (
     PATIENCE_S,
     ScriptedWiring,

@@ -10,8 +10,8 @@ from typing import Literal
 import pytest
 from pydantic import Field
 
-from irs_testbed.profile.reference import Row, reference_rows
-from irs_testbed.profile.settings import Hertz, Metres, Seconds, Settings
+from irs_testbed.core.settings import Hertz, Metres, Seconds, Settings
+from irs_testbed.core.settings_reference import Row, reference_rows
 from support import PATIENCE_S, ROOT, cli, refusal, write_profile
 
 PAGE = (ROOT / "docs" / "writing-a-driver.md").read_text("utf-8")

@@ -10,10 +10,10 @@ import pytest
 
 from irs_drivers.emulators.generator import GeneratorEmulator
 from irs_drivers.sources.scpi_generator import ScpiGenerator
-from irs_testbed.campaign.rig import Rig
+from irs_testbed.core.errors import InputError
 from irs_testbed.devices import DeviceError
-from irs_testbed.errors import InputError
-from irs_testbed.profile.setup import load_setup
+from irs_testbed.lab.setup import load_setup
+from irs_testbed.measurement.rig import Rig
 from support import (
     COMMAND,
     PATIENCE_S,
@@ -219,7 +219,7 @@ def test_rf_is_off_after_another_device_fails_to_open(bench):
 def test_rf_is_off_after_a_bug(bench, monkeypatch):
     profile, record = bench
     before = switches(record)
-    monkeypatch.setattr("irs_testbed.campaign.engine.Engine.hold", lambda *_: 1 / 0)
+    monkeypatch.setattr("irs_testbed.measurement.engine.Engine.hold", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         campaign(profile, "hardware", name="bug")
     assert switches(record) == [*before, True, False]

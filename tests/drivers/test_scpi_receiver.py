@@ -9,9 +9,9 @@ from pydantic import ValidationError
 
 from irs_drivers.receivers.scpi import ScpiReceiver
 from irs_drivers.receivers.scpi_description import Condition
+from irs_testbed.core.errors import InputError
 from irs_testbed.devices import DeviceError
-from irs_testbed.errors import InputError
-from irs_testbed.profile.setup import load_setup
+from irs_testbed.lab.setup import load_setup
 from support import (
     ROOT,
     ScriptedWiring,

@@ -15,9 +15,9 @@ from irs_drivers.emulators.soapy import EmulatedRadio, SoapyEmulator
 from irs_drivers.receivers.soapy import Soapy
 from irs_drivers.transport import soapy_bindings
 from irs_drivers.transport.soapy_bindings import load_bindings, parse_device
-from irs_testbed.campaign.rig import Rig
+from irs_testbed.core.errors import InputError
 from irs_testbed.devices import DeviceError
-from irs_testbed.errors import InputError
+from irs_testbed.measurement.rig import Rig
 from support import ScriptedWiring, emulated, lacking, make_driver, receiver_campaign
 
 QUICK = {"guard": "1 ms", "samples": 2048}

@@ -5,7 +5,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from irs_testbed import Simulation, Surface, estimate, optimize, tune
-from irs_testbed.errors import InputError
+from irs_testbed.core.errors import InputError
 from support import ROOT
 
 MEASURED = ROOT.parent / "shared" / "data" / "measured-columns.csv"

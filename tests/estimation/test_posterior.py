@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
+from irs_testbed.core.surface import Panel, Surface
 from irs_testbed.estimation.beams import Beams
 from irs_testbed.estimation.design import Design, complex_normal
 from irs_testbed.estimation.likelihood import Linearization
 from irs_testbed.estimation.posterior import solve
 from irs_testbed.estimation.prior import Prior
 from irs_testbed.estimation.sites import Fields, Sites
-from irs_testbed.surface import Panel, Surface
 
 SURFACES = {
     "one board": Surface(3, 4),

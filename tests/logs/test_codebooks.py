@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from irs_testbed import Surface
-from irs_testbed.errors import InputError
+from irs_testbed.core.errors import InputError
 from irs_testbed.logs import read_codebook
 
 BITS = np.random.default_rng(5).integers(2, size=(6, 256))

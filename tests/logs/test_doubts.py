@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from irs_testbed import Surface
-from irs_testbed.errors import InputError
+from irs_testbed.core.errors import InputError
 from irs_testbed.logs import LogOptions, read_codebook, read_log
 
 _rng = np.random.default_rng(3)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from irs_testbed import Objective, Simulation, Surface, optimize
-from irs_testbed.errors import InputError
+from irs_testbed.core.errors import InputError
 from irs_testbed.optimization import quick_optimize
 
 MEASURED = [0.9, 0.2 + 0.5j, -0.6 + 0.3j, 0.1 - 0.2j]

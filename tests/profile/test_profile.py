@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from irs_testbed.errors import InputError
-from irs_testbed.profile.setup import load_setup, stored_setup
+from irs_testbed.core.errors import InputError
+from irs_testbed.lab.setup import load_setup, stored_setup
 from support import ROOT
 
 PROFILE = """\

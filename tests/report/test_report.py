@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 
 from irs_testbed import Surface
 from irs_testbed.analysis.loading import Hardware, load_recording
-from irs_testbed.campaign.events import Reading
-from irs_testbed.errors import InputError
+from irs_testbed.core.errors import InputError
 from irs_testbed.logs import LogOptions
+from irs_testbed.measurement.events import Reading
 from irs_testbed.report import power_charts, surface_charts
 from irs_testbed.report.findings import investigate
 from irs_testbed.report.page import write_report
-from irs_testbed.runs.run import RunEvent
+from irs_testbed.storage.run import RunEvent
 from support import campaign, cli, write_profile
 
 HOSTILE = "<script>alert(1)</script>$\\x{$"

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from irs_testbed import Objective, Simulation, Surface, optimize
-from irs_testbed.errors import InputError
-from irs_testbed.surface import Panel
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.surface import Panel
 
 BOARD = Surface(16, 16, spacing=(0.369, 0.240))  # 20 × 13 mm at 5.53 GHz
 STATION_M, SURFACE_M = np.array([50, -200, 20]), np.array([-2, -1, 0])

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from irs_testbed import Objective, Simulation, Surface, optimize, tune
-from irs_testbed.errors import InputError
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.surface import Panel
 from irs_testbed.strategies import make_strategy
 from irs_testbed.strategies.base import Task
-from irs_testbed.surface import Panel
 
 BOARD = Surface(8, 8)
 ROOM_BOARD = Surface(16, 16, spacing=(0.37, 0.24))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from irs_testbed import Objective, Simulation, Surface, optimize, tune
-from irs_testbed.errors import InputError
+from irs_testbed.core.errors import InputError
 from irs_testbed.strategies import STRATEGIES, make_strategy
 from irs_testbed.strategies.base import Task
 from irs_testbed.strategies.codebook import steering_beams

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
-from irs_testbed.arrays import Ints
-from irs_testbed.errors import InputError, excerpt
-from irs_testbed.limits import MAX_ELEMENTS, MAX_YAML_BYTES
-from irs_testbed.profile.settings import Metres, Settings, refusal
-from irs_testbed.text_files import read_text
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.errors import InputError, excerpt
+from irs_testbed.core.limits import MAX_ELEMENTS, MAX_YAML_BYTES
+from irs_testbed.core.settings import Metres, Settings, refusal
+from irs_testbed.core.text_files import read_text
 
 _ORDERS = ("rows", "columns", "snake-rows", "snake-columns")
 _MOST_SLOTS = 4 * MAX_ELEMENTS

@@ -8,10 +8,10 @@ from pydantic import AfterValidator, Field, model_validator
 
 from irs_drivers.boards.checksums import CHECKSUMS
 from irs_drivers.boards.element_map import GridOptions
-from irs_testbed.arrays import Ints
-from irs_testbed.errors import InputError, excerpt
-from irs_testbed.limits import MAX_BITS
-from irs_testbed.profile.settings import refusal
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.errors import InputError, excerpt
+from irs_testbed.core.limits import MAX_BITS
+from irs_testbed.core.settings import refusal
 
 PATTERN, CHECKSUM, ANY = "<pattern>", "<checksum>", "<any>"
 _ESCAPE = re.compile(r"\\(x[0-9a-fA-F]{2}|.?)", re.DOTALL)

@@ -8,9 +8,9 @@ from irs_drivers.boards.frame_format import FrameFormat, FrameOptions, as_bytes
 from irs_drivers.emulators.home_built import HomeBuiltEmulator
 from irs_drivers.transport.serial_device import SerialDevice, SerialOptions
 from irs_drivers.transport.serial_link import SilenceError
-from irs_testbed.arrays import Ints
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.errors import excerpt
 from irs_testbed.devices import Board, BoardOptions, DeviceError, Emulator, Layout, Seconds, Wiring
-from irs_testbed.errors import excerpt
 
 _FIRST_QUIET_S = 0.1
 

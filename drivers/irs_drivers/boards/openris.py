@@ -13,9 +13,9 @@ from irs_drivers.boards.element_map import Corner, ElementMap, check_map, slots_
 from irs_drivers.boards.openris_link import OpenRisLink
 from irs_drivers.emulators.openris import OpenRisEmulator
 from irs_drivers.transport.serial_link import url_address
-from irs_testbed.arrays import Ints
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.settings import PositiveSeconds, refusal
 from irs_testbed.devices import Board, BoardOptions, DeviceError, Emulator, Layout, Wiring
-from irs_testbed.profile.settings import PositiveSeconds, refusal
 
 _SIDE, _PITCH_M = 16, 0.030
 _TABLE_BAND_HZ = (3.3e9, 3.7e9)

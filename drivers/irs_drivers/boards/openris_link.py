@@ -11,8 +11,8 @@ import weakref
 from contextlib import suppress
 from time import perf_counter
 
+from irs_testbed.core.errors import excerpt
 from irs_testbed.devices import DeviceError, trace
-from irs_testbed.errors import excerpt
 
 _PROBE = b"01".ljust(1025)  # a frame without values: a free server answers `b`, and hangs up
 _KEEP_ALIVE_S = 5

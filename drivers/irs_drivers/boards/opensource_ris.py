@@ -11,10 +11,10 @@ from time import perf_counter
 from irs_drivers.emulators.opensource_ris import OpenSourceRisEmulator
 from irs_drivers.transport.serial_device import SerialDevice, SerialOptions
 from irs_drivers.transport.serial_link import SilenceError
-from irs_testbed.arrays import Ints
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.errors import excerpt
+from irs_testbed.core.hex_pattern import to_hex
 from irs_testbed.devices import Board, BoardOptions, DeviceError, Emulator, Layout, Wiring
-from irs_testbed.errors import excerpt
-from irs_testbed.hex_pattern import to_hex
 
 _ABANDON_FRAME = b"\r"
 _SERIAL_NUMBER = re.compile(rb"#SerNo: +([!-~]{1,3})\n")

@@ -16,9 +16,9 @@ from irs_drivers.boards.teensy_options import MOST_MASK_BYTES, MOST_MASKS, Teens
 from irs_drivers.emulators.teensy_codebook import TeensyEmulator
 from irs_drivers.transport.serial_device import SerialDevice
 from irs_drivers.transport.serial_link import SilenceError
-from irs_testbed.arrays import Ints
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.errors import excerpt
 from irs_testbed.devices import Board, DeviceError, Emulator, Layout, Wiring
-from irs_testbed.errors import excerpt
 
 _FILLER = b"\n" * 16_384  # payload during an upload, and blank lines after it
 _LONGEST_FILLING_S = 15.0

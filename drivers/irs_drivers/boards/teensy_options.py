@@ -9,10 +9,10 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from irs_drivers.boards.element_map import ElementMap, GridOptions, read_map
 from irs_drivers.transport.serial_device import SerialOptions
-from irs_testbed.arrays import Ints
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.settings import refusal
 from irs_testbed.devices import BoardOptions
-from irs_testbed.errors import InputError
-from irs_testbed.profile.settings import refusal
 
 MOST_MASKS, MOST_MASK_BYTES = 1024, 1280
 _ROWS, _COLUMNS, _TILE_SIDE = 64, 80, 16

@@ -8,7 +8,7 @@ import numpy as np
 
 from irs_drivers.emulators.scpi_instrument import ScpiError, block, choice, number, switch
 from irs_drivers.emulators.sweeping import COMPRESSION_DB, NOT_A_NUMBER, SweepingEmulator
-from irs_testbed.arrays import Floats, to_dbm, to_mw
+from irs_testbed.core.arrays import Floats, to_dbm, to_mw
 from irs_testbed.devices import Wiring
 
 _FLOOR_DBM = -130.0

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
-from irs_testbed.errors import InputError
+from irs_testbed.core.errors import InputError
 
 _LOOPBACK_PORT = re.compile(r"(?:127\.0\.0\.1|localhost)::?([0-9]{1,5})\b", re.IGNORECASE)
 _CHUNK_BYTES = 65_536

@@ -18,7 +18,7 @@ from irs_drivers.receivers.scpi_description import (
     fill,
     header_of,
 )
-from irs_testbed.arrays import Floats, to_dbm, to_mw
+from irs_testbed.core.arrays import Floats, to_dbm, to_mw
 from irs_testbed.devices import Wiring
 
 _RIPPLE = np.array([1.6, 0.4, 1.3, 0.7])  # of mean 1, so that a mean of decibels reads low

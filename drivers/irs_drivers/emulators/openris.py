@@ -8,7 +8,7 @@ import numpy as np
 
 from irs_drivers.emulators.base import BOARD_FAULTS, INTO_THE_SWEEP_S, CableEmulator
 from irs_drivers.emulators.cables import TcpCable, loopback_port
-from irs_testbed.arrays import Ints
+from irs_testbed.core.arrays import Ints
 from irs_testbed.devices import Wiring
 
 _FRAME_BYTES, _VALUES, _TILES = 1025, 512, 3

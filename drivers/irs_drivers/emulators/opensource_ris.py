@@ -6,7 +6,7 @@ import string
 import numpy as np
 
 from irs_drivers.emulators.serial_firmware import BoardEmulator
-from irs_testbed.arrays import Ints
+from irs_testbed.core.arrays import Ints
 from irs_testbed.devices import Wiring
 
 _BAUD = 115_200

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from irs_drivers.emulators.base import BOARD_FAULTS, INTO_THE_SWEEP_S, CableEmulator
 from irs_drivers.emulators.cables import serial_cable
 from irs_drivers.transport.serial_link import BITS_PER_BYTE
-from irs_testbed.arrays import Ints
+from irs_testbed.core.arrays import Ints
 from irs_testbed.devices import Wiring
 
 UNPLUGGED_S = 0.15

@@ -16,7 +16,7 @@ import numpy as np
 from irs_drivers.emulators.base import RECEIVER_FAULTS, CableEmulator
 from irs_drivers.emulators.cables import TcpCable
 from irs_drivers.emulators.tone import Tone
-from irs_testbed.arrays import Complexes
+from irs_testbed.core.arrays import Complexes
 from irs_testbed.devices import Wiring
 
 EMULATED_DRIVER = "irs-emulator"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from irs_drivers.emulators.serial_firmware import BoardEmulator
-from irs_testbed.arrays import Ints
+from irs_testbed.core.arrays import Ints
 from irs_testbed.devices import Wiring
 
 _MOST_MASKS, _MOST_MASK_BYTES = 1024, 1280

@@ -4,7 +4,7 @@ from time import perf_counter
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes, to_mw
+from irs_testbed.core.arrays import Complexes, to_mw
 from irs_testbed.devices import Wiring
 
 _NOISE_DBFS = -120.0

@@ -13,7 +13,9 @@ from irs_drivers.receivers import dialects
 from irs_drivers.receivers.dialects import Choice, Dialect
 from irs_drivers.transport.scpi_device import SWEEP_MARGIN, ScpiDevice, VisaOptions
 from irs_drivers.transport.scpi_replies import parse_error, parse_number, parse_numbers
-from irs_testbed.arrays import Floats, mean_dbm
+from irs_testbed.core.arrays import Floats, mean_dbm
+from irs_testbed.core.errors import excerpt
+from irs_testbed.core.settings import PositiveDecibels, PositiveSeconds
 from irs_testbed.devices import (
     Dbm,
     DeviceError,
@@ -23,8 +25,6 @@ from irs_testbed.devices import (
     ReceiverOptions,
     Wiring,
 )
-from irs_testbed.errors import excerpt
-from irs_testbed.profile.settings import PositiveDecibels, PositiveSeconds
 
 _SINGLE_SWEEP = Choice(":INIT:CONT", "0", ("OFF",), is_sent=False)
 _FEWEST_POINTS = 2  # a single number is the answer to some other query

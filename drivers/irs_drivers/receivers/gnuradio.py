@@ -10,9 +10,9 @@ from irs_drivers.emulators.gnuradio import FlowgraphEmulator
 from irs_drivers.receivers.sdr import Sdr, SdrOptions
 from irs_drivers.transport.gnuradio_messages import parse_message
 from irs_drivers.transport.zmq_link import ZmqLink
-from irs_testbed.arrays import Complexes
+from irs_testbed.core.arrays import Complexes
+from irs_testbed.core.errors import InputError, excerpt
 from irs_testbed.devices import DeviceError, Emulator, Line, Seconds, Wiring
-from irs_testbed.errors import InputError, excerpt
 
 _ENDPOINT = re.compile(r"tcp://[\w.-]+:[0-9]{1,5}|ipc://.+")
 

@@ -11,9 +11,9 @@ from irs_drivers.emulators.modem import ModemEmulator
 from irs_drivers.receivers.rsrp_reports import REPORTS, parse_rsrp
 from irs_drivers.transport.serial_device import SerialDevice, SerialOptions
 from irs_drivers.transport.serial_link import SilenceError
+from irs_testbed.core.errors import excerpt
+from irs_testbed.core.settings import PositiveSeconds, refusal
 from irs_testbed.devices import DeviceError, Emulator, Receiver, ReceiverOptions, Wiring
-from irs_testbed.errors import excerpt
-from irs_testbed.profile.settings import PositiveSeconds, refusal
 
 _IMEI = re.compile(r'(?:\+CGSN: *)?"?([0-9]{14,17})"?')
 _REFUSALS = ("ERROR", "+CME ERROR")

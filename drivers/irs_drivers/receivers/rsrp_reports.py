@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from irs_testbed.core.errors import excerpt
 from irs_testbed.devices import DeviceError
-from irs_testbed.errors import excerpt
 
 _WHOLE_NUMBER = re.compile(r"-?[0-9]{1,5}")
 _ABSENT = ("", "-", "255", "-32768")

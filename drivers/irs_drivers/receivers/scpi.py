@@ -11,9 +11,9 @@ from irs_drivers.emulators.described_instrument import DescribedEmulator
 from irs_drivers.receivers.scpi_description import BINARY_TYPES, Condition, ScpiOptions, fill
 from irs_drivers.transport.scpi_device import SWEEP_MARGIN, ScpiDevice
 from irs_drivers.transport.scpi_replies import parse_numbers
-from irs_testbed.arrays import Floats, to_dbm, to_mw
+from irs_testbed.core.arrays import Floats, to_dbm, to_mw
+from irs_testbed.core.errors import excerpt
 from irs_testbed.devices import DeviceError, Emulator, Receiver, Wiring
-from irs_testbed.errors import excerpt
 
 _POLL_S = 0.002
 _PLAUSIBLE_DB = 400.0

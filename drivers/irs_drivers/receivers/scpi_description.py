@@ -9,9 +9,9 @@ from pydantic import AfterValidator, Field, model_validator
 
 from irs_drivers.transport.scpi_device import VisaOptions
 from irs_drivers.transport.scpi_replies import parse_number
+from irs_testbed.core.errors import InputError, excerpt, unknown_name
+from irs_testbed.core.settings import Settings, refusal
 from irs_testbed.devices import Dbm, Line, ReceiverOptions, Seconds
-from irs_testbed.errors import InputError, excerpt, unknown_name
-from irs_testbed.profile.settings import Settings, refusal
 
 BINARY_TYPES = {
     "float32-little": "<f4",

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from irs_testbed.arrays import Complexes, to_dbm
+from irs_testbed.core.arrays import Complexes, to_dbm
+from irs_testbed.core.settings import PositiveSeconds, SampleRate, SignedHertz, refusal
 from irs_testbed.devices import DeviceError, Hertz, Receiver, ReceiverOptions, Seconds
-from irs_testbed.profile.settings import PositiveSeconds, SampleRate, SignedHertz, refusal
 
 _CLIPPING_LEVEL = 0.98  # converters stop a little short of 1
 _MOST_CLIPPED = 0.001  # of the samples: so few do not change the power

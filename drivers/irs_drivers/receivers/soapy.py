@@ -12,10 +12,10 @@ from irs_drivers.emulators.soapy import EMULATED_DRIVER, RADIOS, EmulatedRadio, 
 from irs_drivers.read_back import Setting
 from irs_drivers.receivers.sdr import Sdr, SdrOptions
 from irs_drivers.transport.soapy_bindings import load_bindings, parse_device
-from irs_testbed.arrays import Complexes
+from irs_testbed.core.arrays import Complexes
+from irs_testbed.core.errors import excerpt
+from irs_testbed.core.settings import SignedHertz
 from irs_testbed.devices import Decibels, DeviceError, Emulator, Line, Wiring, trace
-from irs_testbed.errors import excerpt
-from irs_testbed.profile.settings import SignedHertz
 
 _RX = 1
 _CHUNK_SAMPLES = 8192

@@ -10,9 +10,9 @@ from irs_drivers.emulators.generator import GeneratorEmulator
 from irs_drivers.read_back import Setting
 from irs_drivers.transport.scpi_device import ScpiDevice, VisaOptions
 from irs_drivers.transport.scpi_replies import parse_number
+from irs_testbed.core.errors import excerpt
+from irs_testbed.core.settings import refusal
 from irs_testbed.devices import Dbm, DeviceError, Emulator, Hertz, Source, SourceOptions, Wiring
-from irs_testbed.errors import excerpt
-from irs_testbed.profile.settings import refusal
 
 _FREQUENCY, _LEVEL, _OFFSET, _OUTPUT = "SOUR:FREQ", "SOUR:POW", "SOUR:POW:OFFS", "OUTP:STAT"
 _PAUSE_BEFORE_LAST_TRY_S = 0.5

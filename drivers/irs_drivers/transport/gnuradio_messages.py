@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irs_testbed.arrays import Complexes
+from irs_testbed.core.arrays import Complexes
 from irs_testbed.devices import DeviceError
 
 _MAGIC = b"\xf0\x5f\x01"  # 0x5FF0, and version 1

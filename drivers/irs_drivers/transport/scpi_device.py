@@ -6,9 +6,9 @@ from typing import Any
 
 from irs_drivers.transport.scpi_replies import parse_error, split_answers
 from irs_drivers.transport.visa_link import NoReplyError, VisaLink, visa_address
+from irs_testbed.core.errors import excerpt
+from irs_testbed.core.settings import PositiveSeconds, Settings
 from irs_testbed.devices import Device, DeviceError, Line
-from irs_testbed.errors import excerpt
-from irs_testbed.profile.settings import PositiveSeconds, Settings
 
 SWEEP_MARGIN = 1.5  # a sweep takes longer than its nominal time
 _IDENTITY = re.compile(r"[A-Za-z][^,]*,.+")  # maker, model, ...: unlike any number or trace

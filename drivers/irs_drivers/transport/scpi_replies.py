@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from irs_testbed.arrays import Floats
+from irs_testbed.core.arrays import Floats
+from irs_testbed.core.errors import excerpt
+from irs_testbed.core.limits import MAX_REPLY_BYTES
 from irs_testbed.devices import DeviceError
-from irs_testbed.errors import excerpt
-from irs_testbed.limits import MAX_REPLY_BYTES
 
 _NOT_A_NUMBER = 1e30  # SCPI writes 9.91E37 for NaN and ±9.9E37 for the infinities
 _NUMBER_CHARACTERS = b"0123456789+-.eE, \t\r\n"

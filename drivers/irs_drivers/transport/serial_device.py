@@ -5,8 +5,8 @@ from typing import Any
 from pydantic import Field
 
 from irs_drivers.transport.serial_link import SerialLink
+from irs_testbed.core.settings import PositiveSeconds, Settings
 from irs_testbed.devices import Device, Line
-from irs_testbed.profile.settings import PositiveSeconds, Settings
 
 
 class SerialOptions(Settings):

@@ -10,8 +10,8 @@ from typing import Any
 import serial
 
 from irs_drivers.transport.usb import one_spelling, port_with_usb_serial, usb_serial_of
+from irs_testbed.core.errors import excerpt
 from irs_testbed.devices import DeviceError, trace
-from irs_testbed.errors import excerpt
 
 BITS_PER_BYTE = 10  # 8N1
 _POLL_S = 0.02  # changing a port's time-out is slow on some links, so reads poll a deadline

@@ -9,8 +9,8 @@ from pathlib import Path
 from threading import Lock
 from types import ModuleType
 
+from irs_testbed.core.errors import InputError, excerpt
 from irs_testbed.devices import DeviceError
-from irs_testbed.errors import InputError, excerpt
 
 _PYTHON = f"python{sys.version_info.major}.{sys.version_info.minor}"
 _SYSTEM_FOLDERS = [

@@ -12,9 +12,9 @@ from time import perf_counter
 from typing import Any
 
 from irs_drivers.transport.scpi_replies import block_span
+from irs_testbed.core.errors import excerpt
+from irs_testbed.core.limits import MAX_REPLY_BYTES
 from irs_testbed.devices import DeviceError, trace
-from irs_testbed.errors import excerpt
-from irs_testbed.limits import MAX_REPLY_BYTES
 
 _OPEN_TIMEOUT_MS = 3000
 _CHUNK_BYTES = 16_384

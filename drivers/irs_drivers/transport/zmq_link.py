@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
+from irs_testbed.core.limits import MAX_REPLY_BYTES
 from irs_testbed.devices import DeviceError, trace
-from irs_testbed.limits import MAX_REPLY_BYTES
 
 _TRACED_BYTES = 32
 

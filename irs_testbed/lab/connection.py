@@ -1,0 +1,165 @@
+"""From a profile and a backend to an open rig, and back to closed whatever happens."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from irs_testbed.core.backends import Backend
+from irs_testbed.core.errors import BusyError, InputError, excerpt
+from irs_testbed.devices import Device
+from irs_testbed.lab.locks import holding
+from irs_testbed.lab.setup import Setup
+from irs_testbed.measurement.engine import DevicesFailed
+from irs_testbed.measurement.events import Fault
+from irs_testbed.measurement.rig import Rig
+from irs_testbed.sim.simulation import Simulation
+from irs_testbed.sim.stand_ins import stand_in
+from irs_testbed.sim.world import Wire, World
+
+
+@dataclass(frozen=True)
+class Connection:
+    rig: Rig
+    simulation: Simulation | None  # for reporting the gap to perfect knowledge, never for deciding
+
+
+@contextmanager
+def connect(
+    setup: Setup, backend: Backend, purpose: str, boards_only: bool = False
+) -> Iterator[Connection]:
+    """Lock and open the devices. `purpose` tells whoever finds them locked what is going on."""
+    devices: Sequence[Device] = setup.boards if boards_only else setup.devices
+    with ExitStack() as stack:
+        world = locks = None
+        if backend is Backend.HARDWARE:
+            _check_for_hardware(setup, devices)
+            locks = stack.enter_context(closing(_Locks(devices, purpose)))
+            locks.update()
+        elif backend is Backend.EMULATOR:
+            world = World(setup, real_time=True)
+            addresses = stack.enter_context(emulators(setup, world))
+            devices = [_pointed_at(device, addresses[device]) for device in devices]
+        else:
+            world = World(setup, real_time=False)
+            wires = _wires(setup, world)
+            devices = [stand_in(device, wires[device]) for device in devices]
+        rig = Rig(
+            devices,
+            setup.offsets_db,
+            setup.settling_time_s,
+            setup.profile.campaign.staging,
+            real_time=backend is not Backend.SIM,
+        )
+        stack.callback(rig.close)
+        if locks:
+            rig.after_opening = locks.update
+        rig.open()
+        if backend is Backend.HARDWARE:
+            _check_calibrated_devices(setup, devices, rig.identities)
+        yield Connection(rig, world.simulation if world else None)
+
+
+@contextmanager
+def emulators(
+    setup: Setup, world: World, keep_addresses: bool = False
+) -> Iterator[dict[Device, dict[str, Any]]]:
+    """Run an emulator for each device, and give the profile keys that reach it."""
+    with ExitStack() as stack:
+        addresses = {}
+        for device, wire in _wires(setup, world, keep_addresses).items():
+            emulator = device.emulate(wire)
+            stack.callback(emulator.close)
+            addresses[device] = emulator.options
+        yield addresses
+
+
+def check_same_devices(expected: dict[str, str], found: dict[str, str]) -> None:
+    faults = [
+        Fault(name, f"it was {excerpt(expected[name])}, and is now {excerpt(identity)}.")
+        for name, identity in found.items()
+        if expected.get(name, identity) != identity
+    ]
+    if faults:
+        raise DevicesFailed(faults, "these are not the run's devices. Connect the original ones:")
+
+
+def _wires(setup: Setup, world: World, keep_addresses: bool = False) -> dict[Device, Wire]:
+    roles: list[Sequence[Device]] = [setup.boards, setup.receivers, setup.sources]
+    return {
+        device: Wire(world, device.name, number, keep_addresses)
+        for role in roles
+        for number, device in enumerate(role)
+    }
+
+
+def _pointed_at(device: Device, address: dict[str, Any]) -> Device:
+    options = type(device.options).model_validate(device.options.to_record() | address)
+    return type(device)(options, device.frequency_hz)
+
+
+def _check_for_hardware(setup: Setup, devices: Sequence[Device]) -> None:
+    problems, users = [], dict[str, str]()
+    for device in devices:
+        key, address = device.address_key, device.address
+        if key and address is None:
+            problems.append(f"{setup.locate(device, key)}: not filled in.")
+        elif address is not None and users.setdefault(address, device.name) != device.name:
+            raise InputError(
+                f"{setup.locate(device, key or 'driver')}: '{users[address]}' has the same "
+                "address. Each device needs its own."
+            )
+        if any(calibration.simulated for calibration in setup.calibrations[device.name]):
+            raise InputError(
+                f"{setup.locate(device, 'calibration')}: it was measured on a simulated backend. "
+                "Calibrate the real device."
+            )
+    if problems:
+        raise InputError(
+            "\n  ".join(["the hardware backend needs each device's address:", *problems])
+            + "\nSet them in the profile or with --set KEY=VALUE (`irs-testbed doctor` lists the "
+            "serial ports). `--backend sim` and `--backend emulator` need none."
+        )
+
+
+class _Locks:
+    """A lock on each device's address. It follows a port that returns under another name."""
+
+    def __init__(self, devices: Sequence[Device], purpose: str) -> None:
+        self._devices, self._purpose = devices, purpose
+        self._held: dict[str, ExitStack] = {}
+
+    def update(self) -> None:
+        wanted = {address: device for device in self._devices if (address := device.address)}
+        self._release(self._held.keys() - wanted.keys())
+        faults = []
+        for address, device in wanted.items():
+            try:
+                if address not in self._held:
+                    lock = ExitStack()
+                    lock.enter_context(holding(address, self._purpose))
+                    self._held[address] = lock
+            except BusyError as error:
+                faults.append(Fault(device.name, str(error)))
+        if faults:
+            raise DevicesFailed(faults, "these devices are busy:")
+
+    def close(self) -> None:
+        self._release(set(self._held))
+
+    def _release(self, addresses: set[str]) -> None:
+        for address in addresses:
+            self._held.pop(address).close()
+
+
+def _check_calibrated_devices(
+    setup: Setup, devices: Sequence[Device], identities: dict[str, str]
+) -> None:
+    for device in devices:
+        for calibration in setup.calibrations[device.name]:
+            if calibration.device not in (None, identities[device.name]):
+                raise InputError(
+                    f"{setup.locate(device, 'calibration')}: it was measured on "
+                    f"{excerpt(calibration.device)}, but this is "
+                    f"{excerpt(identities[device.name])}. Calibrate this device."
+                )

@@ -1,0 +1,260 @@
+"""A profile made ready to run: its drivers, its calibrations applied, its surface and its task."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from irs_testbed.core.arrays import Complexes, Ints
+from irs_testbed.core.bundled_files import bundled_folder
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.hex_pattern import from_hex
+from irs_testbed.core.objective import Objective
+from irs_testbed.core.surface import Panel, Surface
+from irs_testbed.core.units import wavelength_m
+from irs_testbed.core.yaml_document import Document
+from irs_testbed.devices.applying import caveats, check_applies, table_for
+from irs_testbed.devices.calibration import Calibration, covers, read_calibration
+from irs_testbed.devices.plugins import load_driver
+from irs_testbed.devices.roles import Board, Device, Receiver, Source
+from irs_testbed.profile.schema import Profile
+from irs_testbed.sim.simulation import Simulation
+from irs_testbed.strategies.base import Task
+
+_SMALLEST_DEFAULT_BUDGET = 128
+
+
+def load_setup(
+    path: Path, overrides: Iterable[str] = (), uncalibrated: bool = False, boards_only: bool = False
+) -> "Setup":
+    """`uncalibrated` is for measuring afresh: old calibrations neither apply nor get in the way."""
+    setup = Setup(Document.read(path), overrides, uncalibrated)
+    if not (boards_only or setup.receivers):
+        with setup.blaming("receivers"):
+            raise InputError("missing. List at least one, each with its driver.")
+    return setup
+
+
+def stored_setup(record: dict[str, Any], overrides: Iterable[str] = ()) -> "Setup":
+    return Setup(Document(deepcopy(record)), overrides)
+
+
+class Setup:
+    """Touches no device. Every error names the line of the profile that caused it."""
+
+    def __init__(
+        self, document: Document, overrides: Iterable[str], uncalibrated: bool = False
+    ) -> None:
+        for assignment in overrides:
+            document.override(assignment)
+        self._document, self._uncalibrated = document, uncalibrated
+        self.profile = profile = document.validate(Profile)
+        self.notes = list(document.notes)
+        self._places = {options.name: place for place, options in profile.devices.items()}
+        self.boards: list[Board] = [self._make("board", entry) for entry in profile.boards]
+        self.receivers: list[Receiver] = [self._make("receiver", r) for r in profile.receivers]
+        self.sources: list[Source] = (
+            [self._make("source", profile.source)] if profile.source else []
+        )
+        self.calibrations = {device.name: self._calibrations(device) for device in self.devices}
+        self.offsets_db = [self._offset_db(receiver) for receiver in self.receivers]
+        self.surface = self._surface()
+        self.task = self._task()
+
+    @property
+    def devices(self) -> list[Device]:
+        return [*self.boards, *self.receivers, *self.sources]
+
+    @property
+    def settling_time_s(self) -> float:
+        if self.profile.campaign.settling_time_s is not None:
+            return self.profile.campaign.settling_time_s
+        return max(self.calibrated(device, "settling_time_s") or 0.0 for device in self.devices)
+
+    def to_record(self) -> dict[str, Any]:
+        """The profile with its defaults, variables and other files all written in."""
+        record = self.profile.to_record()
+        for number, board in enumerate(self.boards):
+            copies = [calibration.to_record() for calibration in self.calibrations[board.name]]
+            record["boards"][number]["calibration"] = copies
+        record["campaign"]["measurements"] = self.task.measurements
+        if self.task.codebook is not None:
+            record["campaign"]["codebook"] = [self.surface.to_hex(p) for p in self.task.codebook]
+        return record
+
+    def calibrated(self, device: Device, key: str) -> Any:
+        """The value of `key` in the last of the device's calibrations that has it."""
+        values = [getattr(calibration, key) for calibration in self.calibrations[device.name]]
+        return next((value for value in reversed(values) if value is not None), None)
+
+    def locate(self, device: Device, key: str) -> str:
+        return self._document.locate((*self._places[device.name], key))
+
+    def key_of(self, device: Device) -> str:
+        """The device's entry, as `--set` spells it."""
+        return ".".join(map(str, self._places[device.name]))
+
+    @contextmanager
+    def blaming(self, *where: str | int) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self._document.locate(where)}: {error}") from error
+
+    def simulation(self) -> Simulation:
+        settings, frequency_hz = self.profile.simulation, self.profile.frequency_hz
+        with self.blaming("simulation"):
+            tables = [c.states_at(frequency_hz) for c in settings.calibration if c.states]
+            return Simulation(
+                self.surface,
+                settings.scenario,
+                len(self.receivers) or 1,
+                self.task.seed,
+                frequency_hz=frequency_hz,
+                states=tables[-1] if tables else None,
+                jitter_db=settings.jitter_db,
+                quantization_db=settings.quantization_db,
+                drift_db=settings.drift_db,
+                coupling=settings.coupling,
+                stuck_fraction=settings.stuck,
+                channel_change_at=settings.channel_change_at,
+            )
+
+    def _make(self, role: str, options: Any) -> Any:
+        with self.blaming(*self._places[options.name]):
+            return load_driver(role, options.driver)(options, self.profile.frequency_hz)
+
+    def _calibrations(self, device: Device) -> list[Calibration]:
+        calibrations: list[Calibration] = list(device.options.calibration)
+        table = device.layout.state_table if isinstance(device, Board) else None
+        if table and not any(calibration.states for calibration in calibrations):
+            calibrations.insert(0, read_calibration(bundled_folder("calibration") / table))
+        with self.blaming(*self._places[device.name], "calibration"):
+            if self._uncalibrated:
+                return _first_guess(calibrations, device)
+            for calibration in calibrations:
+                check_applies(calibration, device)
+            self.notes += caveats(calibrations, device.name, self.profile.frequency_hz)
+        return calibrations
+
+    def _offset_db(self, receiver: Receiver) -> float | None:
+        with self.blaming(*self._places[receiver.name], "calibration"):
+            table = table_for(self.calibrations[receiver.name], "offsets", receiver.frequency_hz)
+            return table.offset_db_at(receiver.frequency_hz) if table else None
+
+    def _states(self, board: Board) -> Complexes | None:
+        with self.blaming(*self._places[board.name], "calibration"):
+            table = table_for(self.calibrations[board.name], "states", board.frequency_hz)
+            states = table.states_at(board.frequency_hz) if table else None
+            if states is not None and len(states) != 2**board.layout.bits:
+                raise InputError(f"it has {len(states)} states, the board {2**board.layout.bits}.")
+        return states
+
+    def _surface(self) -> Surface:
+        bits = self.boards[0].layout.bits
+        tables = [self._states(board) for board in self.boards]
+        for board, table in zip(self.boards, tables, strict=True):
+            # Two states can be mapped onto any other two, so one-bit tables need not agree.
+            same = np.array_equal(np.asarray(table), np.asarray(tables[0]))
+            agrees = same or bits == 1 or self._uncalibrated
+            if board.layout.bits != bits or not agrees:
+                raise InputError(
+                    f"{self.locate(board, 'calibration')}: the boards of one surface need the "
+                    "same bits and one table of states. Give them all the same table."
+                )
+        panels, settings = self._panels(), self.profile.surface
+        with self.blaming("boards"):
+            n_elements = Surface.of_panels(panels, bits, tables[0]).n_elements
+        with self.blaming("surface", "mask"):
+            free = from_hex(settings.mask, n_elements, 1) if settings.mask else np.ones(n_elements)
+        # One stuck element is no reason to hold the rest of its group.
+        if settings.groups == "elements":
+            free = free * np.concatenate([self._working(board) for board in self.boards])
+        with self.blaming("surface"):
+            return Surface.of_panels(panels, bits, tables[0], groups=settings.groups, mask=free)
+
+    def _working(self, board: Board) -> Ints:
+        working = np.ones(board.layout.rows * board.layout.columns, int)
+        stuck = self.calibrated(board, "stuck_elements") or []
+        if any(element >= len(working) for element in stuck):
+            raise InputError(
+                f"{self.locate(board, 'calibration')}: element {max(stuck)} is listed as stuck, "
+                f"but the board has {len(working)}. Is the file for another board?"
+            )
+        working[stuck] = 0
+        return working
+
+    def _panels(self) -> list[Panel]:
+        wave_m = wavelength_m(self.profile.frequency_hz)
+        panels: list[Panel] = []
+        for board in self.boards:
+            layout, options = board.layout, board.options
+            pitch = layout.pitch_m and (layout.pitch_m[0] / wave_m, layout.pitch_m[1] / wave_m)
+            x, y, z = (length_m / wave_m for length_m in options.position_m or (0, 0, 0))
+            turns_deg = options.rotation_deg, options.yaw_deg
+            panel = Panel(layout.rows, layout.columns, pitch, (x, y, z), *turns_deg)
+            if panels and options.position_m is None:
+                x, y, z = panels[-1].position
+                panel = replace(
+                    panel, position=(x + (_width(panels[-1]) + _width(panel)) / 2, y, z)
+                )
+            panels.append(panel)
+        return panels
+
+    def _task(self) -> Task:
+        settings, names = self.profile.campaign, [receiver.name for receiver in self.receivers]
+        with self.blaming("campaign", "objective"):
+            objective = Objective(
+                settings.objective,
+                tuple(settings.weights.get(n, 1.0) for n in names) if settings.weights else None,
+                tuple(names.index(name) for name in settings.suppress),
+            )
+            objective.check(len(names) or 1)
+        with self.blaming("campaign", "codebook"):
+            codebook = self._codebook()
+        per_group = 1 if settings.strategy == "adaptive" else 5
+        budget = max(per_group * self.surface.n_groups, _SMALLEST_DEFAULT_BUDGET)
+        return Task(
+            self.surface,
+            settings.measurements or (budget if codebook is None else len(codebook)),
+            objective,
+            settings.seed,
+            settings.estimator,
+            settings.optimizer,
+            settings.tolerance_db,
+            codebook,
+        )
+
+    def _codebook(self) -> Ints | None:
+        entries = self.profile.campaign.codebook
+        if entries is None or self.profile.campaign.strategy != "codebook":
+            return None
+        if isinstance(entries, str):
+            from irs_testbed.logs import read_codebook
+
+            return read_codebook(self._document.folder / Path(entries).expanduser(), self.surface)
+        if not entries:
+            raise InputError("the list holds no patterns.")
+        return np.array([self.surface.from_hex(text) for text in entries])
+
+
+def _width(panel: Panel) -> float:
+    """From left to right as it is mounted, in wavelengths."""
+    horizontal, vertical = panel.spacing or (0.5, 0.5)
+    rotation, yaw = np.radians([panel.rotation_deg, panel.yaw_deg])
+    sides = panel.columns * horizontal * np.cos(rotation), panel.rows * vertical * np.sin(rotation)
+    return float(np.abs(sides).sum() * abs(np.cos(yaw)))
+
+
+def _first_guess(calibrations: list[Calibration], device: Device) -> list[Calibration]:
+    """Only a table of states that fits the board: a fit starts from it, and a simulation has it."""
+    table = table_for(calibrations, "states", device.frequency_hz)
+    if not (table and isinstance(device, Board) and covers(table.states, device.frequency_hz)):
+        return []
+    if len(table.states[0].phase_deg) != 2**device.layout.bits:
+        return []
+    return [Calibration(format=table.format, driver=table.driver, states=table.states)]

@@ -1,0 +1,164 @@
+"""Tell slow gain drift from a changed channel, by two reference patterns.
+
+A drifting gain moves both references alike. A changed channel moves them apart, or all at once.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from scipy.special import stdtrit
+
+from irs_testbed.core.arrays import Floats
+
+_SMALLEST_SPLIT_DB = 0.3  # between the two references; real benches wander by less
+_SMALLEST_JUMP_DB = 1.0  # of both together, from one check to the next
+_FALSE_ALARM_RATE = 2e-4
+# A single pair of readings only raises a suspicion, which the next check must confirm.
+_FALSE_SUSPICION_RATE, _FALSE_CONFIRMATION_RATE = 0.01, 0.004
+_FALSE_KNOT_RATE = 2e-3  # how often noise alone may add a knot to the drift curve
+_MOST_KNOTS = 65
+_WORTH_A_NOTE_DB = 0.05
+
+
+@dataclass(frozen=True)
+class Check:
+    """Both references, measured one or more times."""
+
+    after_readings: int  # training readings before it
+    time_s: float
+    power_dbm: Floats  # (2, repeats, K)
+
+    @property
+    def level_dbm(self) -> Floats:
+        return np.median(self.power_dbm, axis=1)
+
+    @property
+    def repeats(self) -> int:
+        return self.power_dbm.shape[1]
+
+    @property
+    def squared_spread(self) -> Floats:
+        return self.power_dbm.var(axis=1) * self.repeats
+
+    def __str__(self) -> str:
+        clock = datetime.fromtimestamp(self.time_s).strftime("%Y-%m-%d %H:%M:%S")
+        return f"{self.after_readings} ({clock})"
+
+
+class DriftWatch:
+    """Follows the checks of one run, learning the repeat noise as it goes."""
+
+    def __init__(self, first: Check) -> None:
+        self._checks = [first]
+        self._anchor = first  # the first check since the channel last changed
+        self._suspect: Check | None = None
+        self._breaks: list[int] = []  # the place in `_checks` of the first check after each change
+        self._squares, self._freedom = first.squared_spread, first.repeats - 1
+
+    def movement_db(self, check: Check) -> float:
+        """How far the references have moved, or 0 if noise and slow drift explain it."""
+        last = self._checks[-1]
+        freedom = max(self._freedom + check.repeats - 1, 1)
+        deviation_db = np.sqrt((self._squares + check.squared_spread).sum(axis=0) / freedom)
+        rate = _FALSE_SUSPICION_RATE if check.repeats == 1 else _FALSE_ALARM_RATE
+        rate = _FALSE_CONFIRMATION_RATE if self._suspect else rate
+        margin_db = -stdtrit(1.5 * freedom, rate / 2) * deviation_db
+        rounding_db = resolution_db(np.hstack([self._anchor.power_dbm, check.power_dbm]))
+
+        def beyond(change_db: Floats, since: Check, scale: float, least_db: float) -> float:
+            noise_db = margin_db * np.sqrt(1 / since.repeats + 1 / check.repeats)
+            limit_db = np.maximum(scale * (noise_db + 2 * rounding_db), least_db)
+            return float(np.max(np.abs(change_db) * (np.abs(change_db) > limit_db)))
+
+        split_db = np.subtract(*(check.level_dbm - self._anchor.level_dbm))
+        jump_db = (check.level_dbm - last.level_dbm).mean(axis=0)
+        return max(
+            beyond(split_db, self._anchor, 1.0, _SMALLEST_SPLIT_DB),
+            beyond(jump_db, last, 0.5, _SMALLEST_JUMP_DB),
+        )
+
+    def add(self, check: Check) -> str | None:
+        """Take in a check. Returns a sentence for the user if the channel has changed."""
+        last, moved_db = self._checks[-1], self.movement_db(check)
+        if not moved_db:
+            self._learn_noise(check, last)
+            self._checks.append(check)
+            self._suspect = None
+            return None
+        if self._suspect is None and check.repeats == 1:
+            self._suspect = check  # one wild reading is no proof: wait for the next check
+            return None
+        first_seen = self._suspect or check
+        self._breaks.append(len(self._checks))
+        self._checks += [first_seen] if first_seen is check else [first_seen, check]
+        self._anchor, self._suspect = check, None
+        return (
+            f"The channel changed between training readings {last} and {first_seen}: the "
+            f"references moved by {moved_db:.1f} dB. The fit mixes both channels; "
+            "run again once the room is still."
+        )
+
+    def _learn_noise(self, check: Check, last: Check) -> None:
+        if check.repeats > 1:
+            self._squares = self._squares + check.squared_spread
+            self._freedom += check.repeats - 1
+        else:
+            step_db = check.level_dbm - last.level_dbm
+            self._squares = self._squares + step_db**2 / (1 + 1 / last.repeats)
+            self._freedom += 1
+
+    def gain_db(self, n_readings: int) -> Floats:
+        """(n_readings, K): each training reading's gain, relative to the end of the run.
+
+        It is the simplest broken line that the checks demand: zero unless drift exceeds the noise.
+        """
+        positions = np.array([check.after_readings for check in self._checks], float)
+        levels_dbm = np.array([check.level_dbm for check in self._checks])
+        repeats = np.array([check.repeats for check in self._checks])
+        variance = self._squares / max(self._freedom, 1) + resolution_db(levels_dbm) ** 2 / 4
+        for place in self._breaks:  # a change of channel is no drift
+            levels_dbm[place:] -= levels_dbm[place] - levels_dbm[place - 1]
+        precision = 1 / np.maximum(variance, 1e-6)
+        common_db = (levels_dbm * precision).sum(axis=1) / precision.sum(axis=0)
+        # The noise is itself estimated, at first from very few repeats.
+        penalty = stdtrit(max(self._freedom, 1), _FALSE_KNOT_RATE / 2) ** 2
+        where = np.append(np.arange(n_readings) + 0.5, n_readings)
+        curves = np.column_stack(
+            [
+                np.interp(where, *_broken_line(positions, series_db, repeats * total, penalty))
+                for series_db, total in zip(common_db.T, precision.sum(axis=0), strict=True)
+            ]
+        )
+        return curves[:-1] - curves[-1]
+
+
+def drift_notes(drift_db: Floats) -> list[str]:
+    span_db = np.ptp(drift_db, axis=0).max()
+    note = f"Gain drift of {span_db:.2f} dB was taken out before the fit."
+    return [note] if span_db >= _WORTH_A_NOTE_DB else []
+
+
+def _broken_line(
+    positions: Floats, values: Floats, precision: Floats, penalty: float
+) -> tuple[Floats, Floats]:
+    """Knots and heights. Each knot must explain `penalty` of chi-squared."""
+    candidates, count = [], 1
+    while count <= min(len(np.unique(positions)), _MOST_KNOTS):
+        knots = np.linspace(positions[0], positions[-1], count)
+        basis = np.column_stack([np.interp(positions, knots, unit) for unit in np.eye(count)])
+        weight = np.sqrt(precision)
+        heights = np.linalg.lstsq(basis * weight[:, None], values * weight)[0]
+        misfit = precision @ (basis @ heights - values) ** 2
+        candidates.append((misfit + penalty * count, knots, heights))
+        count = max(2, 2 * count - 1)
+    return min(candidates, key=lambda candidate: candidate[0])[1:]
+
+
+def resolution_db(power_dbm: Floats) -> float:
+    """The step that the readings are rounded to. Rounded repeats can look free of noise."""
+    offsets_db = power_dbm - power_dbm.reshape(-1, power_dbm.shape[-1])[0]
+    for step_db in (1.0, 0.5, 0.1):
+        if np.abs(offsets_db / step_db - np.round(offsets_db / step_db)).max() < 1e-3:
+            return step_db
+    return 0.0

@@ -1,0 +1,227 @@
+"""Catch the faults that do not announce themselves: a signal that drops out, a frozen receiver.
+
+After an implausible reading the guard measures a pattern whose power it knows. If that has gone
+too, it discards the spoilt readings, waits, and restores the plan from the readings that are left.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from irs_testbed.core.arrays import Floats, Ints
+from irs_testbed.core.errors import DeviceError
+from irs_testbed.core.units import format_duration
+from irs_testbed.measurement.alarms import JUMP_DB, WINDOW, Alarm, implausible, repeating
+from irs_testbed.measurement.effect import labels_of, repeat_noise, shows_effect
+from irs_testbed.measurement.engine import PATIENCE_S, pause_s
+from irs_testbed.measurement.events import (
+    DISCARDED,
+    PROBE,
+    Listener,
+    Reading,
+    Relabelled,
+    Waiting,
+)
+from irs_testbed.measurement.plan import Plan, Result, Script, measure
+
+_QUICK_ATTEMPTS = 50  # without a pause between them
+_FEWEST_ATTEMPTS = 6
+_LEAST_FALL_DB, _FALL_SIGMAS = 4.0, 4.0  # of a known pattern, for the signal to count as gone
+_NEAR_FLOOR_DB = 6.0
+
+
+class Guard:
+    """Remembers the sound readings of one channel, and judges each new one by them."""
+
+    def __init__(
+        self,
+        receivers: Sequence[str] = (),
+        listener: Listener = lambda event: None,
+        patience_s: float = PATIENCE_S,
+    ) -> None:
+        self.readings: list[Reading] = []
+        self._receivers, self._listener, self._patience_s = receivers, listener, patience_s
+        self._known_dbm: dict[int, Floats] = {}  # the latest level of each pattern
+        self._alarm: Alarm | None = None
+        self._suspect = 0  # this and the next two are places in `readings`: the first in doubt,
+        self._probed = 0  # the first since the latest probe,
+        self._settled = 0  # and the first since the level changed for good
+
+    def restore(self, stored: Iterable[Reading]) -> None:
+        """Take in a run's readings. A doubt that was still open when it stopped stays open."""
+        was_probed = False
+        for reading in stored:
+            if reading.kind not in (PROBE, DISCARDED):
+                if was_probed:
+                    self._alarm, self._probed = None, len(self.readings)
+                self._add(reading)
+            was_probed = reading.kind == PROBE
+
+    def watching(self, script: Callable[[], Script[Result]], first: int = 0) -> Script[Result]:
+        """Run a script, which has already had the readings from place `first` on."""
+        plan = Plan(script())
+        plan.replay(self.readings[first:])
+        given, in_flight = len(self.readings), 0
+
+        def deliver(reading: Reading) -> None:
+            nonlocal in_flight
+            in_flight -= 1
+            self._add(reading)
+
+        while True:
+            if self._alarm and not in_flight:
+                yield from self._investigate(self._alarm, first)
+                if len(self.readings) < given:
+                    first = given = min(first, len(self.readings))
+                    plan = Plan(script())
+            if not self._alarm:
+                plan.replay(self.readings[given:])
+                given = len(self.readings)
+            if not self._alarm and in_flight < len(plan.due):
+                in_flight += 1
+                yield replace(plan.due[in_flight - 1], deliver=deliver)
+            elif in_flight:
+                yield None
+            else:
+                return plan.result
+
+    def _add(self, reading: Reading) -> None:
+        self.readings.append(reading)
+        label = hash(reading.pattern.tobytes())
+        earlier_dbm, self._known_dbm[label] = self._known_dbm.get(label), reading.power_dbm
+        recent = self._window(len(self.readings))
+        if self._alarm or len(recent) < 2:
+            return
+        levels_dbm, unchecked = _levels(recent), len(self.readings) - self._probed
+        self._alarm = implausible(levels_dbm, earlier_dbm, unchecked)
+        # A receiver without noise repeats itself honestly when the pattern does.
+        if not self._alarm and (alarm := repeating(levels_dbm, unchecked)):
+            varied = len(set(labels_of([r.pattern for r in recent[-alarm.count :]]))) > 1
+            self._alarm = alarm if varied or _noise_db(recent)[alarm.receiver] > 1e-6 else None
+        if self._alarm:
+            self._suspect = len(self.readings) - self._alarm.count
+
+    def _window(self, end: int) -> list[Reading]:
+        return self.readings[max(end - WINDOW, self._settled) : end]
+
+    def _investigate(self, alarm: Alarm, first: int) -> Script[None]:
+        k, past = alarm.receiver, self._window(self._suspect)
+        name = self._receivers[k] if self._receivers else f"receiver {k}"
+        past_dbm = _levels(past)[:, k]
+        extremes = [past[place].pattern for place in (past_dbm.argmax(), past_dbm.argmin())]
+        if alarm.is_frozen:
+            yield from self._check_receiver(k, name, extremes)
+        else:
+            yield from self._check_signal(k, name, extremes, first)
+        self._alarm, self._probed = None, len(self.readings)
+
+    def _check_receiver(self, k: int, name: str, extremes: list[Ints]) -> Script[None]:
+        frozen_dbm = self.readings[self._suspect].power_dbm[k]
+
+        def is_alive(probes_dbm: Floats) -> bool:
+            return bool((probes_dbm[-1] != frozen_dbm).any())
+
+        probes = yield from measure(PROBE, extremes)
+        if not is_alive(_levels(probes)[None, :, k]):
+            self._discard(self._suspect, f"{name} repeated one value, whatever the pattern")
+            reason = f"{name} repeats one value. Is its trace frozen, or held in View?"
+            yield from self._wait(k, extremes, is_alive, reason, reopen=True)
+
+    def _check_signal(self, k: int, name: str, extremes: list[Ints], first: int) -> Script[None]:
+        past, suspect = self._window(self._suspect), self.readings[self._suspect]
+        known_dbm, suspect_dbm = _levels(past)[:, k].max(), suspect.power_dbm[k]
+        fall_db = max(_LEAST_FALL_DB, _FALL_SIGMAS * _noise_db(past)[k])
+        probes = yield from measure(PROBE, [extremes[0], suspect.pattern])
+        witness_dbm, again_dbm = _levels(probes)[:, k]
+
+        def is_back(probes_dbm: Floats) -> bool:
+            return len(probes_dbm) > 1 and probes_dbm[-2:, 0].min() > known_dbm - fall_db
+
+        def has_changed(probes_dbm: Floats) -> bool:
+            """The patterns still matter. If only the level has fallen, it may yet return."""
+            is_reversed = np.subtract(*probes_dbm.mean(axis=0)) < 0
+            is_due = len(probes_dbm) >= (_FEWEST_ATTEMPTS if is_reversed else _QUICK_ATTEMPTS)
+            return is_due and not is_back(probes_dbm) and _differ(probes_dbm[-16:])
+
+        if witness_dbm < known_dbm - fall_db:
+            spoilt = self._discard_dropout(k, name, witness_dbm, known_dbm)
+            reason = f"{name} has lost the signal. Check the transmitter, cables and antennas."
+            wait = self._wait(k, extremes, lambda p: is_back(p) or has_changed(p), reason)
+            if has_changed((yield from wait)):
+                self.readings += spoilt
+                self._listener(
+                    Relabelled(
+                        spoilt, "That was a change in the room, and no dropout: they count again."
+                    )
+                )
+                self._forget()
+        elif witness_dbm > known_dbm + max(JUMP_DB, fall_db):
+            earlier = self.readings[self._settled : self._suspect]
+            # The further the rise, the less the earlier readings need look like noise alone.
+            allowed_db = _noise_db(earlier)[k] * (witness_dbm - known_dbm) / JUMP_DB
+            if _levels(earlier)[:, k].std() < allowed_db or len(earlier) < 8:
+                self._discard(first, f"{name} had no signal until now")
+            self._forget()
+        elif again_dbm > suspect_dbm + max(JUMP_DB, fall_db):
+            self._discard_dropout(k, name, suspect_dbm, known_dbm)  # it has passed already
+        elif again_dbm < suspect_dbm - max(JUMP_DB, fall_db):
+            self._discard(self._suspect, f"{name} read an outlier")
+
+    def _discard_dropout(
+        self, k: int, name: str, floor_dbm: float, known_dbm: float
+    ) -> list[Reading]:
+        limit_dbm = min(floor_dbm + _NEAR_FLOOR_DB, (floor_dbm + known_dbm) / 2)
+        start = self._suspect
+        while start > self._settled and self.readings[start - 1].power_dbm[k] < limit_dbm:
+            start -= 1
+        return self._discard(start, f"The signal dropped out at {name}")
+
+    def _discard(self, start: int, cause: str) -> list[Reading]:
+        spoilt, self.readings[start:] = self.readings[start:], []
+        for reading in spoilt:
+            self._known_dbm.pop(hash(reading.pattern.tobytes()), None)
+        if spoilt:
+            where = f"{len(spoilt)} reading(s) from number {spoilt[0].number:,}"
+            marked = [replace(reading, kind=DISCARDED) for reading in spoilt]
+            self._listener(Relabelled(marked, f"{cause}: {where} were discarded."))
+        return spoilt
+
+    def _forget(self) -> None:
+        self._settled, self._known_dbm = len(self.readings), {}
+
+    def _wait(
+        self,
+        k: int,
+        patterns: list[Ints],
+        is_over: Callable[[Floats], bool],
+        reason: str,
+        reopen: bool = False,
+    ) -> Script[Floats]:
+        """Probe until `is_over` holds for the (attempts, patterns) levels so far."""
+        probes_dbm, left_s = [], self._patience_s
+        for attempt in count():
+            wait_s = pause_s(attempt - _QUICK_ATTEMPTS)
+            if (left_s := left_s - wait_s) < 0:
+                raise DeviceError(f"gave up after {format_duration(self._patience_s)}: {reason}")
+            receiver = k if reopen and (wait_s or not attempt) else None
+            probes = yield from measure(PROBE, patterns, Waiting(reason, wait_s, left_s, receiver))
+            probes_dbm.append(_levels(probes)[:, k])
+            if is_over(np.array(probes_dbm)):
+                break
+        return np.array(probes_dbm)
+
+
+def _levels(readings: Sequence[Reading]) -> Floats:
+    return np.array([reading.power_dbm for reading in readings])
+
+
+def _noise_db(readings: Sequence[Reading]) -> Floats:
+    labels = labels_of([reading.pattern for reading in readings])
+    return np.sqrt(repeat_noise(labels, _levels(readings))[0])
+
+
+def _differ(probes_dbm: Floats) -> bool:
+    """Whether the two columns of (attempts, 2) levels are beyond doubt not the same."""
+    return bool(shows_effect(np.tile([0, 1], len(probes_dbm)), probes_dbm.reshape(-1, 1))[0])

@@ -1,0 +1,87 @@
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from irs_testbed import open_run
+from irs_testbed.core.errors import StoreError
+from irs_testbed.measurement.events import Reading
+from support import campaign, cli_json, write_profile
+
+
+def test_a_run_is_one_file_that_knows_where_it_came_from(tmp_path):
+    summary = campaign(write_profile(tmp_path), "emulator", "campaign.seed=9")
+    run = open_run(summary.run)
+    assert [path.name for path in run.path.iterdir()] == ["run.sqlite"]
+    assert (run.status, run.seed, run.backend, run.simulated) == ("completed", 9, "emulator", True)
+    assert run.devices["ue"].startswith("Rohde&Schwarz,")
+    assert {"python", "irs-testbed", "numpy"} <= set(run.software)
+    assert run.profile["receivers"][0]["sweep_time"] == 0.001
+    assert run.profile["boards"][0]["calibration"][0]["states"]
+    assert run.training.sum() == 60 and run.result == summary.to_record()
+    assert set(run.kinds) == {"baseline", "reference", "training", "verification"}
+
+
+def test_each_reading_can_be_read_by_others_as_soon_as_it_is_shown(tmp_path):
+    seen = []
+
+    def display(event):
+        if isinstance(event, Reading):
+            seen.append(open_run(tmp_path / "run").power_dbm[-1, 0] == event.power_dbm[0])
+
+    summary = campaign(write_profile(tmp_path), display=display)
+    assert seen == [True] * (summary.measurements + summary.checks)
+
+
+def test_nothing_is_ever_overwritten(tmp_path):
+    profile = write_profile(tmp_path)
+    campaign(profile)
+    before = (tmp_path / "run/run.sqlite").read_bytes()
+    with pytest.raises(StoreError, match="never overwritten"):
+        campaign(profile, "sim", "campaign.seed=1")
+    with pytest.raises(StoreError, match="another --out"):
+        campaign(profile, name="profile.yaml")
+    assert (tmp_path / "run/run.sqlite").read_bytes() == before
+
+
+def test_a_folder_may_have_any_name(tmp_path):
+    name = "Büro #1 100% ?mode=ro"
+    assert open_run(campaign(write_profile(tmp_path), name=name).run).path.name == name
+
+
+@pytest.mark.parametrize(
+    ("statement", "cause"),
+    [
+        ("PRAGMA user_version = 2", "format 2.*Upgrade"),
+        ("PRAGMA application_id = 0", "not an irs-testbed run"),
+        ("DELETE FROM facts WHERE name = 'surface'", "damaged"),
+        ("UPDATE readings SET pattern = '0x1'", "damaged"),
+    ],
+)
+def test_a_newer_foreign_or_damaged_run_is_refused(statement, cause, tmp_path):
+    campaign(write_profile(tmp_path))
+    with closing(sqlite3.connect(tmp_path / "run/run.sqlite")) as connection, connection:
+        connection.execute(statement)
+    with pytest.raises(StoreError, match=cause):
+        open_run(tmp_path / "run")
+
+
+def test_what_is_no_run_is_refused(tmp_path):
+    with pytest.raises(StoreError, match="there is no run"):
+        open_run(tmp_path)
+    shutil.copy(write_profile(tmp_path), tmp_path / "run.sqlite")
+    with pytest.raises(StoreError, match="not a database"):
+        open_run(tmp_path)
+
+
+def test_a_run_in_format_1_opens_whole_and_resumes(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "run.sqlite")) as connection:
+        connection.executescript(Path(__file__).with_name("format-1.sql").read_text("utf-8"))
+    run = open_run(tmp_path)
+    assert (run.status, run.seed, run.receivers, len(run.kinds)) == ("interrupted", 3, ["ue"], 15)
+    assert run.surface.to_hex(run.patterns[6]) == "0x" + "8708" * 16
+    assert (run.kinds[6], run.power_dbm[6, 0]) == ("training", -61.948038738311254)
+    assert cli_json("campaign", "resume", tmp_path)["measurements"] == 30
+    assert open_run(tmp_path).power_dbm[:15].tolist() == run.power_dbm.tolist()
