@@ -19,6 +19,8 @@ FAULTS = (
     "not-a-number",
     "error-queue",
     "dropout",
+    "frozen-trace",
+    "late-opening",
 )
 
 
