@@ -8,39 +8,32 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from irs_testbed.analysis.answer import analyze
-    from irs_testbed.core.errors import IrsError
-    from irs_testbed.core.objective import Objective
-    from irs_testbed.core.surface import Surface
-    from irs_testbed.estimation import estimate
-    from irs_testbed.lab.function import tune
-    from irs_testbed.optimization import optimize
-    from irs_testbed.sim.simulation import Simulation
-    from irs_testbed.storage.run import open_run
-
-__all__ = [
-    "IrsError",
-    "Objective",
-    "Simulation",
-    "Surface",
-    "analyze",
-    "estimate",
-    "open_run",
-    "optimize",
-    "tune",
-]
+    from irs_testbed.analysis.points import analyze as analyze
+    from irs_testbed.core.errors import IrsError as IrsError
+    from irs_testbed.core.objective import Objective as Objective
+    from irs_testbed.core.surface import Surface as Surface
+    from irs_testbed.estimation import estimate as estimate
+    from irs_testbed.lab.function import tune as tune
+    from irs_testbed.optimization import optimize as optimize
+    from irs_testbed.scripting import open_lab as open_lab
+    from irs_testbed.sim.simulation import Simulation as Simulation
+    from irs_testbed.storage.run import open_run as open_run
+    from irs_testbed.strategies.base import Strategy as Strategy
 
 _HOMES = {
     "IrsError": "core.errors",
     "Objective": "core.objective",
     "Simulation": "sim.simulation",
+    "Strategy": "strategies.base",
     "Surface": "core.surface",
-    "analyze": "analysis.answer",
+    "analyze": "analysis.points",
     "estimate": "estimation",
+    "open_lab": "scripting",
     "open_run": "storage.run",
     "optimize": "optimization",
     "tune": "lab.function",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,13 +1,12 @@
 """Benches with a hidden table of states, and how far a calibration is from it."""
 
-from threading import Event
-
 import numpy as np
 import yaml
 
 from irs_testbed.calibrate.session import calibrate_bench
 from irs_testbed.calibrate.steps import Request
 from irs_testbed.core.backends import Backend
+from irs_testbed.lab.interrupts import StopRequest
 from irs_testbed.lab.setup import load_setup
 from support import write_profile
 
@@ -69,7 +68,7 @@ def calibrate(profile, *overrides, backend="sim", name="out", listener=None, sto
         profile.parent / name,
         listener or (lambda event: None),
         lambda step: None,
-        stop or Event(),
+        stop or StopRequest(),
     )
 
 

@@ -9,14 +9,15 @@ import sys
 import time
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from threading import Event, Thread
+from threading import Thread
 
 import numpy as np
 import pytest
 import yaml
 
-from irs_testbed.campaign.session import run_campaign
+from irs_testbed.campaign.running import run_campaign
 from irs_testbed.core.backends import Backend
+from irs_testbed.lab.interrupts import StopRequest
 from irs_testbed.lab.setup import load_setup
 
 ROOT = Path(__file__).parent.parent
@@ -43,7 +44,7 @@ def campaign(profile, backend="sim", *overrides, name="run", display=None, stop=
     """Run a campaign in this process, beside its profile, and return its summary."""
     setup, folder = load_setup(profile, overrides), profile.parent / name
     return run_campaign(
-        setup, Backend(backend), folder, display or (lambda _: None), stop or Event()
+        setup, Backend(backend), folder, display or (lambda _: None), stop or StopRequest()
     )
 
 

@@ -1,29 +1,24 @@
-"""Fit a recording, and find the best pattern that its readings can vouch for."""
+"""Fit one point of a recording, and find the best pattern that its readings can vouch for."""
 
-import os
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from pathlib import Path
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from irs_testbed.analysis.drift import find_drift
 from irs_testbed.analysis.groups import describe_groups
-from irs_testbed.analysis.loading import Hardware, load_recording
-from irs_testbed.analysis.recording import Method, Recording
-from irs_testbed.core.arrays import Floats, Ints, to_dbm, to_mw
-from irs_testbed.core.errors import InputError, excerpt, unknown_name
-from irs_testbed.core.objective import Objective, as_objective
+from irs_testbed.core.arrays import Floats, Ints, as_dbm, listed, to_dbm, to_mw
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.objective import Objective
+from irs_testbed.core.reading import DISCARDED, PROBE, Point
+from irs_testbed.core.recording import Method, Recording
 from irs_testbed.core.summary import INCONCLUSIVE
-from irs_testbed.core.surface import Surface
-from irs_testbed.estimation import ESTIMATORS, Fit, estimate
-from irs_testbed.logs import LogOptions
-from irs_testbed.measurement.effect import NO_EFFECT, labels_of, repeat_noise, shows_effect
-from irs_testbed.measurement.events import DISCARDED, PROBE
-from irs_testbed.optimization import OPTIMIZERS, optimize
-from irs_testbed.strategies import make_strategy
-from irs_testbed.strategies.base import Task, retell
+from irs_testbed.estimation import Fit, estimate
+from irs_testbed.measurement.effect import NO_EFFECT, repeat_noise, shows_effect
+from irs_testbed.measurement.tuning import without_drift
+from irs_testbed.optimization import optimize
+from irs_testbed.strategies.base import Task
+from irs_testbed.strategies.catalog import STRATEGIES, Supervised
 
 MEASURE_BOTH = "The best reading beats the prediction, perhaps by luck. Measure both to choose."
 _DEEPEST_BOUND = 0.01  # of the predicted amplitude: an interval stops 40 dB down
@@ -38,205 +33,199 @@ class NoFitError(InputError):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
+    """What cannot be known is None."""
+
     recording: Recording
     method: Method
-    fit: Fit
     drift_db: Floats  # (M, K), taken out of the training readings before the fit
-    pattern: Ints  # (N,)
-    predicted_dbm: Floats  # (K,)
-    interval_dbm: Floats  # (K, 2): 90% of readings of `pattern` should fall between them
-    best_row: int  # of the recording: the training reading that scores highest
-    notes: list[str]
-    is_inconclusive: bool  # the patterns had no effect, and `pattern` is all zeros
+    best_row: int | None  # of the recording: the training reading that scores highest
+    notes: list[str] = field(default_factory=list)
+    fit: Fit | None = None
+    pattern: Ints | None = None  # (N,)
+    predicted_dbm: Floats | None = None  # (K,)
+    interval_dbm: Floats | None = None  # (K, 2): for 90% of the readings of `pattern`
+    holdout_rmse_db: Floats | None = None  # (K,)
+    is_inconclusive: bool = False  # the patterns had no effect
+
+    @property
+    def at(self) -> Point:
+        return self.recording.points[0]
 
     @property
     def status(self) -> str | None:
-        run = self.recording.run
-        return INCONCLUSIVE if self.is_inconclusive else run.status if run else None
+        return INCONCLUSIVE if self.is_inconclusive else self.recording.status
 
     @property
-    def pattern_hex(self) -> str:
-        return self.recording.surface.to_hex(self.pattern)
+    def pattern_hex(self) -> str | None:
+        return None if self.pattern is None else self.recording.surface.to_hex(self.pattern)
 
     def to_record(self) -> dict[str, Any]:
         """What `analyze --json` prints."""
-        recording, baseline_dbm = self.recording, self.recording.baseline_dbm
-        record = {
-            "source": str(recording.path),
+        recording, fit, interval_dbm = self.recording, self.fit, self.interval_dbm
+        result = own_result(recording, self.method) or {}
+        return describe_source(recording) | {
             "status": self.status,
-            "simulated": recording.simulated,
-            "receivers": recording.receivers,
-            "units": recording.units,
-            "measurements": len(self.drift_db),
-            "checks": len(recording.kinds) - len(self.drift_db),
-            "skipped_rows": sum(entry.count for entry in recording.skipped),
-            "skipped": [asdict(entry) for entry in recording.skipped],
-            "layout": recording.layout,
             "objective": self.method.objective.kind,
-            "estimator": self.fit.method,
-            "elements": describe_groups(self.fit.surface),
-            "n_groups": self.fit.surface.n_groups,
-            "groups": self.fit.surface.groups.tolist(),
-            "pattern": self.pattern.tolist(),
+            "estimator": fit and fit.method,
+            "elements": fit and describe_groups(fit.surface),
+            "n_groups": fit and fit.surface.n_groups,
+            "groups": fit and fit.surface.groups.tolist(),
+            "pattern": result.get("pattern") or listed(self.pattern),
             "pattern_hex": self.pattern_hex,
-            "predicted_dbm": _listed(self.predicted_dbm),
-            "predicted_interval_dbm": [_listed(pair) for pair in self.interval_dbm],
-            "holdout_rmse_db": _listed(self.fit.holdout_rmse_db),
-            "baseline_dbm": None if baseline_dbm is None else _listed(baseline_dbm),
-            "best_measured": {
-                "where": f"{recording.row_word} {recording.numbers[self.best_row]}",
-                "pattern_hex": recording.surface.to_hex(recording.patterns[self.best_row]),
-                "power_dbm": _listed(recording.power_dbm[self.best_row]),
-            },
+            "predicted_dbm": listed(self.predicted_dbm),
+            "predicted_interval_dbm": None
+            if interval_dbm is None
+            else [*map(listed, interval_dbm)],
+            "holdout_rmse_db": listed(self.holdout_rmse_db),
+            "baseline_dbm": listed(recording.baseline_dbm),
+            "measured_dbm": result.get("measured_dbm"),
+            "gain_db": result.get("gain_db"),
+            "best_measured": None
+            if self.best_row is None
+            else _describe_row(recording, self.best_row),
             "notes": self.notes,
         }
-        unknown = ("pattern", "pattern_hex", "predicted_dbm", "predicted_interval_dbm")
-        return record | dict.fromkeys(unknown if self.is_inconclusive else ())
 
     def __repr__(self) -> str:
-        return f"<Analysis of {self.recording.path}: {self.predicted_dbm.round(2)} predicted>"
+        return f"<Analysis of {self.recording.path}: {listed(self.predicted_dbm)} predicted>"
 
 
-def analyze(
-    path: str | os.PathLike[str],
-    surface: Surface | None = None,
-    objective: Objective | str | None = None,
-    method: str | None = None,
-    **log_options: Any,
-) -> Analysis:
-    """The best pattern for a run or a log, as `irs-testbed analyze` finds it.
-
-    `method` is the estimator. `log_options` are the command's options for reading a log, such as
-    `power=["Rx level"]` or `unit="mW"`.
-    """
-    recording = load_recording(Path(path), Hardware(surface), LogOptions(**log_options))
-    usual = recording.method
-    goal = usual.objective if objective is None else as_objective(objective)
-    chosen = replace(usual, objective=goal, estimator=method or usual.estimator, is_chosen=True)
-    return analyze_recording(recording, chosen if objective or method else usual)
+def describe_source(recording: Recording) -> dict[str, Any]:
+    n_training = int(recording.training.sum())
+    return {
+        "source": str(recording.path),
+        "simulated": recording.simulated,
+        "receivers": recording.receivers,
+        "units": recording.units,
+        "measurements": n_training,
+        "checks": int((recording.kinds != DISCARDED).sum()) - n_training,
+        "skipped_rows": sum(entry.count for entry in recording.skipped),
+        "skipped": [asdict(entry) for entry in recording.skipped],
+        "layout": recording.layout,
+    }
 
 
-def choose_method(
-    recording: Recording,
-    objective: str | None,
-    weights: Sequence[str],
-    suppress: Sequence[str],
-    estimator: str | None,
-    optimizer: str | None,
-    seed: int | None,
-) -> Method:
-    """The recording's own method, with what the user has said in its place."""
-    usual, goal = recording.method, recording.method.objective
-    kind = objective or ("contrast" if suppress else goal.kind)
-    suppressed = [_receiver(recording, name) for name in suppress]
-    suppressed = suppressed or [k for k in goal.suppress if kind == "contrast"]
-    if kind == "contrast" and not suppressed:
-        raise InputError(
-            f"contrast needs --suppress, with one of {', '.join(recording.receivers)}."
-        )
-    factors = goal.weights if kind == goal.kind else None
-    method = Method(
-        Objective(kind, _weights(recording, weights) if weights else factors, suppressed),
-        estimator or usual.estimator,
-        # An optimiser that the run chose may not suit another objective.
-        optimizer or (usual.optimizer if kind == goal.kind else "auto"),
-        usual.seed if seed is None else seed,
-        any(
-            [usual.is_chosen, objective, weights, suppress, estimator, optimizer, seed is not None]
-        ),
-    )
-    for what, name, allowed in (
-        ("estimator", method.estimator, ESTIMATORS),
-        ("optimiser", method.optimizer, OPTIMIZERS),
-    ):
-        if name not in allowed:
-            raise InputError(unknown_name(what, name, allowed))
-    method.objective.check(len(recording.receivers))
-    return method
+def _describe_row(recording: Recording, row: int) -> dict[str, Any]:
+    assert recording.codebook is not None
+    return {
+        "where": f"{recording.row_word} {recording.numbers[row]}",
+        "pattern_hex": recording.surface.to_hex(recording.codebook[recording.pattern_numbers[row]]),
+        "power_dbm": listed(recording.power_dbm[row]),
+    }
 
 
-def _receiver(recording: Recording, name: str) -> int:
-    if name not in recording.receivers:
-        raise InputError(unknown_name("receiver", name, recording.receivers))
-    return recording.receivers.index(name)
+def own_result(recording: Recording, method: Method) -> dict[str, Any] | None:
+    """The result of the run's tuning, unless the user has asked for another method."""
+    result = None if method.is_chosen else recording.result
+    return result if result and result["pattern"] else None
 
 
-def _weights(recording: Recording, assignments: Sequence[str]) -> list[float]:
-    weights = [1.0] * len(recording.receivers)
-    for assignment in assignments:
-        name, _, text = assignment.rpartition("=")
-        try:
-            weight = float(text if name else "")
-        except ValueError:
-            raise InputError(f"--weight {excerpt(assignment)}: write RECEIVER=NUMBER.") from None
-        weights[_receiver(recording, name)] = weight
-    return weights
-
-
-def analyze_recording(recording: Recording, method: Method) -> Analysis:
+def analyze_recording(recording: Recording, method: Method, is_alone: bool = True) -> Analysis:
+    """One point among several is fitted only if it has no result, and may go without a fit."""
     goal, rows = method.objective, np.flatnonzero(recording.training)
     goal.check(len(recording.receivers))
-    drift_db, drift_notes = find_drift(recording)
-    patterns, power_dbm = recording.patterns[rows], recording.power_dbm[rows] - drift_db
-    result = own_result(recording, method)
+    result, notes = own_result(recording, method), list(recording.notes)
+    is_known = result is not None and not is_alone
+    no_drift_db = np.zeros((len(rows), len(recording.receivers)))
+    drift_db, drift_notes = (no_drift_db, []) if is_known else find_drift(recording)
+    scores_db = goal.score_db(recording.power_dbm[rows] - drift_db)
+    analysis = Analysis(
+        recording, method, drift_db, rows[scores_db.argmax()] if len(rows) else None
+    )
+    if (recording.result or {}).get("status") == INCONCLUSIVE:
+        return replace(analysis, notes=[*notes, NO_EFFECT], is_inconclusive=True)
     try:
-        fit = _own_fit(recording, result, power_dbm) if result else None
-        fit = fit or estimate(
-            recording.surface, patterns, power_dbm, method.estimator, seed=method.seed
-        )
+        analysis = analysis if is_known else _fitted(analysis, result, [*notes, *drift_notes])
     except InputError as error:
-        raise NoFitError(f"{recording.path}: {error}{_why_so_few(recording)}") from error
-    best = int(goal.score_db(power_dbm).argmax())
-    start = patterns[best] if method.optimizer == "refine" else None
+        if is_alone and result is None:
+            raise NoFitError(f"{recording.path}: {error}{_why_so_few(recording)}") from error
+        analysis = replace(analysis, notes=[*notes, f"There is no fit: {error}"])
+    return (
+        _with_own_figures(analysis, result) if result and not analysis.is_inconclusive else analysis
+    )
+
+
+def _training_values(recording: Recording, drift_db: Floats | float = 0.0) -> Any:
+    """Complex if every reading has a phase."""
+    amplitude, rows = recording.amplitude, recording.training
+    values = recording.power_dbm if amplitude is None or np.isnan(amplitude).any() else amplitude
+    return without_drift(values[rows], np.asarray(drift_db))
+
+
+def _fitted(analysis: Analysis, result: dict[str, Any] | None, notes: list[str]) -> Analysis:
+    recording, method, goal = analysis.recording, analysis.method, analysis.method.objective
+    patterns = recording.patterns[recording.training]
+    values = _training_values(recording, analysis.drift_db)
+    fit = _own_fit(recording, result, patterns, values) if result else None
+    fit = fit or estimate(
+        recording.surface, patterns, as_dbm(values), method.estimator, seed=method.seed
+    )
+    if _is_inconclusive(recording, fit):
+        return replace(analysis, notes=[*recording.notes, NO_EFFECT], is_inconclusive=True)
+    scores_db = goal.score_db(as_dbm(values))
+    start = patterns[scores_db.argmax()] if method.optimizer == "refine" else None
     pattern = optimize(
         fit.surface, fit.channel, goal, method.optimizer, seed=method.seed, start=start
     ).pattern
-    predicted_dbm = fit.predict(pattern[None])[0]
-    notes = [*recording.notes, *drift_notes, *fit.warnings, *_cautions(recording, goal, fit)]
-    if is_inconclusive := _is_inconclusive(recording, fit):
-        pattern, notes = np.zeros_like(pattern), [*recording.notes, NO_EFFECT]
-    elif result:
-        fitted_db, pattern = goal.score_db(predicted_dbm), np.array(result["pattern"])
-        predicted_dbm = np.array(result["predicted_dbm"] or fit.predict(pattern[None])[0], float)
-        notes = [*recording.notes, *result["notes"]]
-        lead_db = fitted_db - goal.score_db(predicted_dbm)
+    predicted_dbm = fit.predict(pattern)
+    notes += [*fit.warnings, *_cautions(recording, goal, fit)]
+    notes += [MEASURE_BOTH] * bool(scores_db.max() > goal.score_db(predicted_dbm))
+    return replace(
+        analysis,
+        notes=notes,
+        fit=fit,
+        pattern=pattern,
+        predicted_dbm=predicted_dbm,
+        interval_dbm=interval_of(pattern, fit, as_dbm(values)),
+        holdout_rmse_db=fit.holdout_rmse_db,
+    )
+
+
+def _own_fit(
+    recording: Recording, result: dict[str, Any], patterns: Ints, values: Any
+) -> Fit | None:
+    """The strategy's fit, made again."""
+    is_whole = result["measurements"] == len(patterns)
+    if not (is_whole and result["holdout_rmse_db"] and result["strategy"] in STRATEGIES):
+        return None
+    method, budget = (
+        recording.method,
+        max(recording.profile["campaign"]["measurements"], len(values)),
+    )
+    task = Task(recording.surface, budget, method.objective, method.seed, method.estimator)
+    strategy = Supervised(result["strategy"], task)
+    strategy.retell(patterns, _training_values(recording))
+    return strategy.conclude(patterns, values).fit
+
+
+def _with_own_figures(analysis: Analysis, result: dict[str, Any]) -> Analysis:
+    recording, fit, score_db = analysis.recording, analysis.fit, analysis.method.objective.score_db
+    pattern, notes = np.array(result["pattern"], np.int16), [*recording.notes, *result["notes"]]
+    figures: dict[str, Any] = {}
+    if fit:
+        fitted_dbm = as_dbm(_training_values(recording, analysis.drift_db))
+        figures = {
+            "predicted_dbm": fit.predict(pattern),
+            "interval_dbm": interval_of(pattern, fit, fitted_dbm),
+        }
+        lead_db = score_db(np.asarray(analysis.predicted_dbm)) - score_db(figures["predicted_dbm"])
         if not result["predicted_dbm"] and lead_db > _WORTH_TRYING_DB:
             notes.append(
                 f"This is the run's own pattern. A fit predicts {lead_db:.1f} dB more for another, "
                 "which `--estimator auto` shows."
             )
-    elif goal.score_db(power_dbm[best]) > goal.score_db(predicted_dbm):
-        notes.append(MEASURE_BOTH)
-    answer = pattern, predicted_dbm, interval_of(pattern, fit, power_dbm), rows[best], notes
-    return Analysis(recording, method, fit, drift_db, *answer, is_inconclusive)
-
-
-def own_result(recording: Recording, method: Method) -> dict[str, Any] | None:
-    """A finished run's result, unless the user has asked for another method."""
-    result = recording.run.result if recording.run and not method.is_chosen else None
-    return result if result and result["pattern"] else None
-
-
-def _own_fit(recording: Recording, result: dict[str, Any], power_dbm: Floats) -> Fit | None:
-    """The strategy's fit, made again, with the held-out error that the run reported."""
-    if not result["holdout_rmse_db"]:
-        return None
-    method, patterns = recording.method, recording.patterns[recording.training]
-    assert recording.run is not None
-    budget = recording.run.profile["campaign"]["measurements"]
-    task = Task(recording.surface, budget, method.objective, method.seed, method.estimator)
-    strategy = make_strategy(result["strategy"], task)
-    retell(strategy, patterns, recording.power_dbm[recording.training])
-    fit = strategy.conclude(patterns, power_dbm).fit
-    return fit and replace(fit, holdout_rmse_db=np.array(result["holdout_rmse_db"], float))
+    figures |= {
+        k: np.array(result[k], float) for k in ("predicted_dbm", "holdout_rmse_db") if result[k]
+    }
+    if fit and result["holdout_rmse_db"]:
+        figures["fit"] = replace(fit, holdout_rmse_db=figures["holdout_rmse_db"])
+    return replace(analysis, pattern=pattern, notes=notes, **figures)
 
 
 def _is_inconclusive(recording: Recording, fit: Fit) -> bool:
-    """As the run found. Other readings must defeat the fit, and vary as much when repeated."""
-    if recording.run and recording.run.status == INCONCLUSIVE:
-        return True
+    """Whether the readings defeat the fit, and vary as much when a pattern is repeated."""
     sound = ~np.isin(recording.kinds, [PROBE, DISCARDED])
-    labels, power_dbm = labels_of(recording.patterns[sound]), recording.power_dbm[sound]
+    labels, power_dbm = recording.pattern_numbers[sound], recording.power_dbm[sound]
     order = np.argsort(labels, kind="stable")
     variance, freedom = repeat_noise(labels[order], power_dbm[order])
     training_dbm = recording.power_dbm[recording.training]
@@ -271,15 +260,11 @@ def _why_so_few(recording: Recording) -> str:
 def _cautions(recording: Recording, goal: Objective, fit: Fit) -> list[str]:
     cautions = []
     spread_db = recording.power_dbm[recording.training].std(axis=0)
-    if recording.run is None and (fit.holdout_rmse_db > _POOR_FIT * spread_db).any():
+    if not recording.is_run and (fit.holdout_rmse_db > _POOR_FIT * spread_db).any():
         cautions.append(
             "A log fits this poorly when it is short, spans several positions (choose one with "
-            "--where), or has more bits an element (--bits). Do not rely on this pattern."
+            "--where), or has more bits per element (--bits). Do not rely on this pattern."
         )
     if goal.suppressed(len(recording.receivers)).any():
         cautions.append("Real boards miss a predicted null by several dB. Measure this pattern.")
     return cautions
-
-
-def _listed(values: Floats) -> list[float | None]:
-    return [value if np.isfinite(value) else None for value in values.tolist()]

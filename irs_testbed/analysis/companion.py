@@ -4,10 +4,10 @@ import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from irs_testbed.analysis.recording import Method, Recording
 from irs_testbed.core.errors import InputError, excerpt
 from irs_testbed.core.limits import MAX_YAML_BYTES
 from irs_testbed.core.objective import Objective
+from irs_testbed.core.recording import Method, Recording
 from irs_testbed.core.surface import Surface, surface_from_record, surface_to_record
 from irs_testbed.core.text_files import read_text
 

@@ -10,10 +10,10 @@ import numpy as np
 from irs_testbed.analysis.answer import analyze_recording, own_result
 from irs_testbed.analysis.companion import companion_path, companion_text, has_companion
 from irs_testbed.analysis.outputs import check_absent
-from irs_testbed.analysis.recording import Method, Recording
 from irs_testbed.core.arrays import Ints
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.hex_pattern import to_hex
+from irs_testbed.core.recording import Method, Recording
 from irs_testbed.core.text_files import replacing
 from irs_testbed.logs import EXPORT_COLUMNS
 from irs_testbed.measurement.effect import NO_EFFECT
@@ -29,6 +29,11 @@ def export_file(recording: Recording, method: Method, form: str, path: Path, for
         if form in ("csv", "hex"):
             with draft.open("w", encoding="utf-8", newline="") as text:
                 export_text(recording, method, form, text)
+        elif form == "nc":
+            dataset = recording.to_xarray()
+            dataset.to_netcdf(
+                draft, engine="h5netcdf", encoding={n: {"zlib": True} for n in dataset}
+            )
         else:
             with draft.open("wb") as file:
                 (_write_npz if form == "npz" else _write_matlab)(file, _arrays(recording, method))
@@ -52,12 +57,21 @@ def _write_csv(recording: Recording, file: TextIO) -> None:
     pairs = zip(recording.receivers, recording.units, strict=True)
     powers = [_as_text(f"{name}_{unit.lower()}") for name, unit in pairs]
     # Quoted, so that a spreadsheet that splits at semicolons finds no formula after one.
-    file.write(",".join([*EXPORT_COLUMNS, *map(_quoted, powers)]) + "\n")
+    file.write(
+        ",".join([*EXPORT_COLUMNS, *map(_quoted, [*powers, *map(_as_text, recording.axes)])]) + "\n"
+    )
     writer, bits = csv.writer(file, lineterminator="\n"), recording.surface.bits
-    for index, (kind, pattern) in enumerate(zip(recording.kinds, recording.patterns, strict=True)):
+    assert recording.codebook is not None
+    texts = [to_hex(pattern, bits) for pattern in recording.codebook]
+    settings = [
+        [_as_text(v) if isinstance(v := at.get(name, ""), str) else v for name in recording.axes]
+        for at in recording.points
+    ]
+    rows = zip(recording.kinds, recording.pattern_numbers, recording.point_numbers, strict=True)
+    for index, (kind, pattern, point) in enumerate(rows):
         time = "" if recording.time_s is None else f"{recording.time_s[index]:.6f}"
         power_dbm = recording.power_dbm[index].tolist()
-        writer.writerow([index, kind, time, to_hex(pattern, bits), *power_dbm])
+        writer.writerow([index, kind, time, texts[pattern], *power_dbm, *settings[point]])
 
 
 def _as_text(name: str) -> str:
@@ -72,15 +86,17 @@ def _quoted(name: str) -> str:
 
 def _winner(recording: Recording, method: Method) -> Ints:
     """A finished run's deployed pattern, unless the user has asked for another method."""
-    if result := own_result(recording, method):
+    if len(parts := recording.split()) > 1:
+        raise InputError(f"{recording.path} has {len(parts):,} points, so no single best pattern.")
+    if result := own_result(parts[0], method):
         return np.array(result["pattern"])
-    if (analysis := analyze_recording(recording, method)).is_inconclusive:
+    if (pattern := analyze_recording(parts[0], method).pattern) is None:
         raise InputError(f"{recording.path} is inconclusive. {NO_EFFECT}")
-    return analysis.pattern
+    return pattern
 
 
 def _arrays(recording: Recording, method: Method) -> dict[str, Any]:
-    surface, run = recording.surface, recording.run
+    surface, run = recording.surface, recording if recording.is_run else None
     arrays = {
         "patterns": recording.patterns.astype(np.int16),
         "power_dbm": recording.power_dbm,
@@ -98,10 +114,17 @@ def _arrays(recording: Recording, method: Method) -> dict[str, Any]:
     }
     if run:
         arrays |= {"status": run.status, "seed": run.seed, "profile_json": json.dumps(run.profile)}
+    arrays |= {name: _per_row(recording, name) for name in recording.axes}
+    arrays["amplitude"] = recording.amplitude
     if run and run.result:
         arrays["best_pattern"] = run.result["pattern"] and _winner(recording, method)
         arrays["result_json"] = json.dumps(run.result)
     return {name: value for name, value in arrays.items() if value is not None}
+
+
+def _per_row(recording: Recording, axis: str) -> np.ndarray:
+    values = recording.axes[axis]
+    return (values.astype(str) if values.dtype == object else values)[recording.point_numbers]
 
 
 def _write_npz(file: Any, arrays: dict[str, Any]) -> None:

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from irs_testbed.analysis.companion import companion_path, read_companion
-from irs_testbed.analysis.recording import Method, Recording, recording_of
 from irs_testbed.analysis.surfaces import surface_of_boards, surface_of_patterns, surface_of_shape
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.objective import Objective
+from irs_testbed.core.recording import Method, Recording
 from irs_testbed.core.surface import Surface
 from irs_testbed.core.units import parse_quantity
 from irs_testbed.lab.setup import load_setup
@@ -65,7 +67,7 @@ def load_recording(path: Path, hardware: Hardware, options: LogOptions) -> Recor
 def _load_run(path: Path, hardware: Hardware, options: LogOptions) -> Recording:
     if options != LogOptions():
         raise InputError(f"{path} is a run, so leave out the options for reading a log.")
-    recording = recording_of(open_run(path))
+    recording = open_run(path)
     ours, theirs = recording.surface, hardware.surface or recording.surface
     if (ours.n_elements, ours.bits) != (theirs.n_elements, hardware.bits or theirs.bits):
         raise InputError(
@@ -103,13 +105,16 @@ def _load_log(path: Path, hardware: Hardware, options: LogOptions) -> Recording:
                 f"{', '.join(known.receivers)}, not for this log's, so max-min is the default."
             )
         method = replace(known.method, objective=objective or Objective())
+    codebook, pattern_numbers = np.unique(patterns, axis=0, return_inverse=True)
     return Recording(
         path=path,
         surface=surface,
         receivers=log.receivers,
         units=log.units,
         kinds=log.kinds,
-        patterns=patterns,
+        codebook=codebook,
+        pattern_numbers=pattern_numbers.ravel(),
+        point_numbers=np.zeros(len(patterns), int),
         power_dbm=log.power_dbm,
         time_s=log.time_s,
         numbers=log.lines,

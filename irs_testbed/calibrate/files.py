@@ -13,12 +13,14 @@ import yaml
 
 from irs_testbed.calibrate.result import BoardResult, ReceiverResult, Result
 from irs_testbed.core.errors import StoreError
+from irs_testbed.core.reading import Reading
 from irs_testbed.core.text_files import replacing
 from irs_testbed.devices import Device
 from irs_testbed.devices.calibration import FORMAT
 from irs_testbed.lab.setup import Setup
-from irs_testbed.measurement.events import Event, Listener, Reading
+from irs_testbed.measurement.events import Event, Listener
 from irs_testbed.storage.database import storage_errors
+from irs_testbed.storage.store import dated_folder
 
 READINGS_FILE = "readings.csv"
 # The profile keys that a result depends on, where a driver has them.
@@ -35,9 +37,7 @@ def new_folder(profile: Path, simulated: bool) -> Path:
     home = profile.parent
     if home.resolve().name == "profiles":
         home = home.parent if home.name == "profiles" else home / ".."
-    name = f"{profile.stem}-{datetime.now():%Y%m%d-%H%M%S}" + "-simulated" * simulated
-    folders = (home / "calibration" / (f"{name}-{n}" if n > 1 else name) for n in count(1))
-    return next(folder for folder in folders if not folder.exists())
+    return dated_folder(home / "calibration", profile.stem, "-simulated" * simulated)
 
 
 def check_vacant(folder: Path) -> None:

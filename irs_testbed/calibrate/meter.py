@@ -1,28 +1,20 @@
-"""Readings for `doctor` and `calibrate`, taken by the campaign's engine."""
+"""Readings as `doctor` and `calibrate` take them: with a chosen wait, or with the source off."""
 
-from collections import Counter
 from functools import partial
-from threading import Event as Flag
 
 import numpy as np
 
 from irs_testbed.core.arrays import Floats, Ints
-from irs_testbed.lab.setup import Setup
-from irs_testbed.measurement.engine import Engine
-from irs_testbed.measurement.events import Event, Fault, Listener, Reading
-from irs_testbed.measurement.rig import Rig
+from irs_testbed.lab.lab import Lab
 
 _STALE_READINGS = 4  # a receiver that lags may give so many from before a change
 
 
 class Meter:
-    def __init__(self, setup: Setup, rig: Rig, listener: Listener, stop: Flag) -> None:
-        self.rig, self.readings = rig, 0
-        self.faults: dict[str, Counter[str]] = {}  # how often each message came, by device
-        self._listener = listener
-        self._engine = Engine(rig, self._hear, setup.profile.campaign.brief_retries, stop)
+    def __init__(self, lab: Lab) -> None:
+        self.lab, self.rig = lab, lab.link.rig
         self._intervals_s: list[float] = []
-        self._zeros = np.zeros(setup.surface.n_elements, int)
+        self._zeros = np.zeros(lab.surface.n_elements, int)
 
     @property
     def pace_s(self) -> float:
@@ -32,9 +24,7 @@ class Meter:
     def measure(self, kind: str, patterns: Ints, wait_s: float) -> Floats:
         """(M, N) patterns to (M, K) powers, each read `wait_s` after its switch."""
         self.rig.settling_time_s = wait_s
-        for board in self.rig.boards:
-            board.expect(map(partial(self.rig.part_for, board), patterns))
-        readings = self._engine.measure(kind, patterns)
+        readings = self.lab.read(kind, patterns)
         self._intervals_s.extend(np.diff([reading.time_s for reading in readings]) - wait_s)
         return np.array([reading.power_dbm for reading in readings])
 
@@ -44,18 +34,11 @@ class Meter:
         return self.measure(kind, patterns, wait_s)[_STALE_READINGS:]
 
     def measure_without_source(self, count: int, wait_s: float) -> Floats:
-        self._engine.persist(partial(self.rig.set_output, False))
+        self.lab.persist(partial(self.rig.set_output, False))
         power_dbm = self.measure_steady("floor", count, wait_s)
-        self._engine.persist(partial(self.rig.set_output, True))
+        self.lab.persist(partial(self.rig.set_output, True))
         self.measure_steady("flush", 0, wait_s)
         return power_dbm
 
     def clear(self) -> None:
-        """Leave every element in state 0."""
-        self._engine.hold(self._zeros)
-
-    def _hear(self, event: Event) -> None:
-        self.readings += isinstance(event, Reading)
-        if isinstance(event, Fault):
-            self.faults.setdefault(event.device, Counter())[event.message] += 1
-        self._listener(event)
+        self.lab.deploy(self._zeros)

@@ -1,9 +1,8 @@
-"""One sitting of `calibrate`: open the bench, take the steps, and keep whatever was found."""
+"""`calibrate`: open the lab, take the steps, and keep whatever was found."""
 
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from threading import Event as Flag
 
 import numpy as np
 
@@ -18,12 +17,13 @@ from irs_testbed.calibrate.survey import FitError
 from irs_testbed.core.arrays import Floats, Ints, mean_dbm
 from irs_testbed.core.backends import Backend
 from irs_testbed.core.errors import InputError, IrsError, unknown_name
+from irs_testbed.core.reading import TRAINING
 from irs_testbed.core.summary import FAILED, INTERRUPTED
 from irs_testbed.core.units import format_duration
-from irs_testbed.lab.connection import connect
+from irs_testbed.lab.interrupts import INTERRUPTIONS, StopRequest
+from irs_testbed.lab.opening import start_lab
 from irs_testbed.lab.setup import Setup
-from irs_testbed.measurement.engine import Stopped
-from irs_testbed.measurement.events import TRAINING, Event, Listener
+from irs_testbed.measurement.events import Listener
 
 _STREAM = 8101
 _REPEATS = 24
@@ -45,7 +45,7 @@ def calibrate_bench(
     folder: Path,
     listener: Listener,
     announce: Callable[[str], None],
-    stop: Flag,
+    stop: StopRequest,
 ) -> Result:
     """Raises if it cannot begin. Once it has, the result says how it ended."""
     _check_request(setup, request)
@@ -53,14 +53,10 @@ def calibrate_bench(
     files.check_vacant(folder)
     readings_path = folder / files.READINGS_FILE
     with (
-        connect(setup, backend, "calibrate") as link,
-        files.logging_readings(readings_path, setup, link.rig.units) as log,
+        start_lab(setup, backend, "calibrate", listener, stop) as lab,
+        files.logging_readings(readings_path, setup, lab.link.rig.units) as lab.also_store,
     ):
-
-        def hear(event: Event) -> None:
-            log(event)
-            listener(event)
-
+        link = lab.link
         result = Result(
             backend.value,
             backend is not Backend.HARDWARE,
@@ -71,17 +67,18 @@ def calibrate_bench(
             str(readings_path),
             notes=list(setup.notes),
         )
-        meter = Meter(setup, link.rig, hear, stop)
+        meter = Meter(lab)
         try:
-            _Session(setup, request, meter, result, announce).conduct(tests)
-            meter.clear()
-        except (Stopped, KeyboardInterrupt):
+            with lab.working():
+                _Session(setup, request, meter, result, announce).conduct(tests)
+                meter.clear()
+        except INTERRUPTIONS:
             result.status = INTERRUPTED
         except IrsError as failure:
             result.status, result.error = FAILED, str(failure)
         finally:
-            result.readings = meter.readings
-            result.faults = sum(messages.total() for messages in meter.faults.values())
+            result.readings, result.faults = lab.store.count, len(lab.store.messages("fault"))
+            result.notes += link.rig.caveats
             files.write_calibrations(folder, setup, result)
     return result
 

@@ -7,10 +7,12 @@ from pathlib import Path
 from irs_testbed.core.arrays import Ints
 from irs_testbed.core.backends import Backend
 from irs_testbed.core.errors import InputError
-from irs_testbed.lab.connection import check_same_devices, connect
+from irs_testbed.core.summary import INCONCLUSIVE
+from irs_testbed.lab.connection import check_same_devices
+from irs_testbed.lab.interrupts import StopRequest
+from irs_testbed.lab.opening import start_lab
 from irs_testbed.lab.setup import Setup, load_setup, stored_setup
 from irs_testbed.measurement.effect import NO_EFFECT
-from irs_testbed.measurement.engine import Engine
 from irs_testbed.storage.database import is_run
 from irs_testbed.storage.run import open_run
 
@@ -38,11 +40,13 @@ def choose_deployment(
         return Deployment(setup, backend or Backend.HARDWARE, setup.surface.from_hex(pattern_hex))
 
     run = open_run(source)
+    if not profile and "boards" not in run.profile:
+        raise InputError(f"{source} was measured through a function. Add --profile.")
     if profile:
         setup = load_setup(profile, overrides, boards_only=True)
     else:
         setup = stored_setup(run.profile, overrides)
-    backend = backend or Backend(run.backend)
+    backend = backend or Backend(run.backend if run.backend in list(Backend) else "hardware")
     if pattern_hex is not None:
         return Deployment(setup, backend, setup.surface.from_hex(pattern_hex))
     if run.result is None:
@@ -50,8 +54,10 @@ def choose_deployment(
             f"{source} is {run.status}, so it has no result. Resume it, or pass the pattern that "
             "`irs-testbed analyze` finds with --pattern."
         )
+    if run.status == INCONCLUSIVE:
+        raise InputError(f"{source} is inconclusive, so it has no pattern. {NO_EFFECT}")
     if run.result["pattern"] is None:
-        raise InputError(f"{source} is {run.status}, so it has no pattern. {NO_EFFECT}")
+        raise InputError(f"{source} has no single best pattern. Choose one with --pattern.")
     if (run.surface.n_elements, run.surface.bits) != (setup.surface.n_elements, setup.surface.bits):
         raise InputError(f"the run is for {run.surface}, but the profile has {setup.surface}.")
     # A result holds only for the boards that it was measured on, unless a profile says otherwise.
@@ -61,10 +67,12 @@ def choose_deployment(
     )
 
 
-def deploy_pattern(deployment: Deployment) -> dict[str, str]:
+def deploy_pattern(deployment: Deployment, stop: StopRequest) -> dict[str, str]:
     """Returns the identities of the boards, once they have acknowledged it."""
-    setup = deployment.setup
-    with connect(setup, deployment.backend, "deploy", boards_only=True) as link:
-        check_same_devices(deployment.identities, link.rig.identities)
-        Engine(link.rig, retries=setup.profile.campaign.brief_retries).hold(deployment.pattern)
-        return link.rig.identities
+    setup, backend = deployment.setup, deployment.backend
+    with start_lab(
+        setup, backend, "deploy", lambda event: None, stop, boards_only=True, is_brief=True
+    ) as lab:
+        check_same_devices(deployment.identities, lab.link.rig.identities)
+        lab.deploy(deployment.pattern)
+        return lab.link.rig.identities

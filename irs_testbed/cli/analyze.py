@@ -11,10 +11,10 @@ from irs_testbed.core.summary import INCONCLUSIVE_EXIT_CODE
 @with_source_options
 def analyze(source: SourceArgument, options: SourceOptions, as_json: JsonOption = False) -> None:
     """Find the best pattern from a run or from your own log. No hardware is needed."""
-    from irs_testbed.analysis.answer import analyze_recording
+    from irs_testbed.analysis.points import analyze_points
     from irs_testbed.console.analysis import print_analysis, print_caveats
 
-    analysis = analyze_recording(*options.load(source))
+    analysis = analyze_points(*options.load(source))
     if as_json:
         terminal.print_json(analysis.to_record())
     else:

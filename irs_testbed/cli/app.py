@@ -17,11 +17,12 @@ from irs_testbed.cli.drivers import drivers
 from irs_testbed.cli.emulate import emulate
 from irs_testbed.cli.export import export
 from irs_testbed.cli.init import init
+from irs_testbed.cli.on_bench import STOP
 from irs_testbed.cli.report import report
 from irs_testbed.cli.schema import schema
 from irs_testbed.console.terminal import err, out, say
-from irs_testbed.core.errors import IrsError, excerpt
-from irs_testbed.lab.interrupts import StopRequest, catching_signals
+from irs_testbed.core.errors import explain
+from irs_testbed.lab.interrupts import INTERRUPTIONS, catching_signals
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(campaign.app, name="campaign", rich_help_panel="On a bench")
@@ -55,29 +56,17 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # for a pipe in a Windows code page
     debug = "--debug" in sys.argv  # people add it at the end of the command that failed
-    stop = StopRequest()
     try:
-        with catching_signals(stop, patient=False):
+        with catching_signals(STOP):
             app([word for word in sys.argv[1:] if word != "--debug"], prog_name="irs-testbed")
-    except (SystemExit, KeyboardInterrupt):
-        if stop.is_set():
-            sys.exit(stop.exit_code)
+    except INTERRUPTIONS:
+        if STOP.is_set():
+            sys.exit(STOP.exit_code)
         raise
     except Exception as error:
-        if stop.is_set():  # a closed terminal also breaks whatever writes to it
-            sys.exit(stop.exit_code)
+        if STOP.is_set():  # a closed terminal also breaks whatever writes to it
+            sys.exit(STOP.exit_code)
         if debug:
             raise
-        say(err, f"Error: {_explain(error)}", "red")
+        say(err, f"Error: {explain(error)}", "red")
         sys.exit(1)
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, IrsError):
-        return str(error)
-    if isinstance(error, OSError) and error.filename is not None:
-        path = excerpt(str(error.filename), 200)
-        return f"cannot use {path}: {error.strerror}. Check the path and its permissions."
-    if isinstance(error, MemoryError):
-        return "out of memory. Use fewer readings, or group the elements."
-    return f"unexpected {excerpt(error, 300)}. Please report it, with the output of --debug."

@@ -1,11 +1,13 @@
 """`irs-testbed calibrate`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from irs_testbed.calibrate.steps import Request, Step
+from irs_testbed.cli.on_bench import STOP, console_for
 from irs_testbed.cli.options import (
     BackendOption,
     JsonOption,
@@ -21,7 +23,6 @@ from irs_testbed.core.errors import InputError
 from irs_testbed.core.limits import MAX_READINGS
 from irs_testbed.core.summary import COMPLETED, FAILED
 from irs_testbed.core.units import parse_quantity
-from irs_testbed.lab.interrupts import StopRequest, catching_signals
 
 _LARGEST_LEVEL_DBM = 200
 
@@ -64,7 +65,7 @@ def calibrate(
     """Measure settling time, noise, stuck elements and states, and write calibration files."""
     from irs_testbed.calibrate.files import new_folder
     from irs_testbed.calibrate.session import calibrate_bench
-    from irs_testbed.console.activity import activity
+    from irs_testbed.console.activity import Activity
     from irs_testbed.console.calibration import print_result
     from irs_testbed.console.dashboard import backend_label
     from irs_testbed.devices.trace import tracing
@@ -74,22 +75,18 @@ def calibrate(
     request = Request(tuple(only or ()), receiver, measurements, level_dbm, transmitter_off)
     setup = load_setup(profile, overrides(assignments, seed), uncalibrated=True)
     folder = out or new_folder(profile, backend is not Backend.HARDWARE)
-    console, stop = terminal.err if as_json else terminal.out, StopRequest()
+    console = console_for(as_json)
     terminal.say(console, f"Calibrating {profile}, {backend_label(backend)}", "bold")
-    try:
-        with catching_signals(stop, patient=True), tracing(trace), activity(console) as shown:
-            result = calibrate_bench(
-                setup, backend, request, folder, shown.hear, shown.announce, stop
-            )
-    except KeyboardInterrupt:
-        raise typer.Exit(stop.exit_code) from None
+    announce = partial(terminal.say, console, style="dim")
+    with tracing(trace):
+        result = calibrate_bench(setup, backend, request, folder, Activity().hear, announce, STOP)
     print_result(console, result, profile, any(d.options.calibration for d in setup.devices))
     if as_json:
         terminal.print_json(result.to_record())
     if result.status != COMPLETED:
         cause = f"Error: {result.error}" if result.error else "Stopped."
         terminal.say(terminal.err, f"{cause} The readings and the finished steps are kept.", "red")
-        raise typer.Exit(1 if result.status == FAILED else stop.exit_code)
+        raise typer.Exit(1 if result.status == FAILED else STOP.exit_code)
 
 
 def _level_dbm(text: str) -> float:

@@ -1,13 +1,13 @@
 """`irs-testbed campaign run` and `irs-testbed campaign resume`."""
 
+import sys
 from collections.abc import Callable
-from datetime import datetime
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from irs_testbed.cli.on_bench import STOP, console_for
 from irs_testbed.cli.options import (
     BackendOption,
     JsonOption,
@@ -29,7 +29,7 @@ from irs_testbed.core.summary import (
     INCONCLUSIVE_EXIT_CODE,
     Summary,
 )
-from irs_testbed.lab.interrupts import StopRequest, catching_signals
+from irs_testbed.lab.interrupts import StopRequest
 
 if TYPE_CHECKING:
     from irs_testbed.measurement.events import Listener
@@ -51,11 +51,12 @@ def run(
     trace: TraceOption = None,
 ) -> None:
     """Run the campaign that a profile describes, and leave the best pattern on the board."""
-    from irs_testbed.campaign.session import run_campaign
+    from irs_testbed.campaign.running import run_campaign
     from irs_testbed.lab.setup import load_setup
+    from irs_testbed.storage.store import dated_folder
 
     setup = load_setup(profile, overrides(assignments, seed))
-    folder = out or _new_folder(profile)
+    folder = out or dated_folder(Path("runs"), profile.stem)
     if trace and folder.resolve() in trace.resolve().parents:
         raise InputError(f"a run needs an empty folder. Put the --trace file outside {folder}.")
     _conduct(lambda show, stop: run_campaign(setup, backend, folder, show, stop), as_json, trace)
@@ -72,7 +73,7 @@ def resume(
     trace: TraceOption = None,
 ) -> None:
     """Carry on with a run after any interruption. --set can give a device a new address."""
-    from irs_testbed.campaign.session import resume_campaign
+    from irs_testbed.campaign.running import resume_campaign
 
     changes = overrides(assignments)
     _conduct(lambda show, stop: resume_campaign(run, changes, force, show, stop), as_json, trace)
@@ -84,15 +85,14 @@ def _conduct(
     from irs_testbed.console.display import showing
     from irs_testbed.devices.trace import tracing
 
-    console, stop = terminal.err if as_json else terminal.out, StopRequest()
-    try:
-        with catching_signals(stop, patient=True), tracing(trace), showing(console, stop) as show:
-            summary = campaign(show, stop)
-    except KeyboardInterrupt:
-        raise typer.Exit(stop.exit_code) from None
+    console = console_for(as_json)
+    with tracing(trace), showing(console, STOP) as show:
+        summary = campaign(show, STOP)
     print_ending(console, summary)
     if as_json:
         terminal.print_json(summary.to_record())
+    if summary.traceback and "--debug" in sys.argv:
+        terminal.say(terminal.err, summary.traceback)
     if summary.error:
         terminal.say(terminal.err, f"Error: {summary.error}", "red")
     if summary.status == INCONCLUSIVE:
@@ -101,10 +101,4 @@ def _conduct(
     if summary.status != COMPLETED:
         command = command_line("campaign", "resume", summary.run)
         terminal.say(terminal.err, f"The readings so far are stored. To carry on:\n  {command}")
-        raise typer.Exit(1 if summary.status == FAILED else stop.exit_code)
-
-
-def _new_folder(profile: Path) -> Path:
-    name = f"{profile.stem}-{datetime.now():%Y%m%d-%H%M%S}"
-    folders = (Path("runs", f"{name}-{number}" if number > 1 else name) for number in count(1))
-    return next(folder for folder in folders if not folder.exists())
+        raise typer.Exit(1 if summary.status == FAILED else STOP.exit_code)

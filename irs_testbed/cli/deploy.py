@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from irs_testbed.cli.on_bench import STOP
 from irs_testbed.cli.options import SetOption, TraceOption, overrides
 from irs_testbed.console.terminal import out, say
 from irs_testbed.core.backends import Backend
@@ -36,7 +37,7 @@ def deploy(
 
     choice = choose_deployment(source, pattern, profile, backend, overrides(assignments))
     with tracing(trace):
-        identities = deploy_pattern(choice)
+        identities = deploy_pattern(choice, STOP)
     say(out, f"Deployed {choice.setup.surface.to_hex(choice.pattern)}")
     for name, identity in identities.items():
         say(out, f"  on {name}: {identity}, {backend_label(choice.backend)}")

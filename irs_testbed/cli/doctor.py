@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from irs_testbed.cli.on_bench import STOP, console_for
 from irs_testbed.cli.options import (
     BackendOption,
     JsonOption,
@@ -17,7 +18,6 @@ from irs_testbed.cli.options import (
 from irs_testbed.console import terminal
 from irs_testbed.core.backends import Backend
 from irs_testbed.core.errors import InputError
-from irs_testbed.lab.interrupts import StopRequest, catching_signals
 
 
 def doctor(
@@ -38,24 +38,20 @@ def doctor(
         _list_ports(as_json)
         return
 
-    from irs_testbed.console.activity import activity
+    from irs_testbed.console.activity import Activity
     from irs_testbed.console.dashboard import backend_label
     from irs_testbed.console.doctor import print_report
     from irs_testbed.devices.trace import tracing
     from irs_testbed.doctor.checkup import check_bench
     from irs_testbed.doctor.report import FAIL
     from irs_testbed.lab.setup import load_setup
-    from irs_testbed.measurement.engine import Stopped
 
     changes = overrides(assignments, seed)
     setup = load_setup(profile, changes)
-    console, stop = terminal.err if as_json else terminal.out, StopRequest()
+    console = console_for(as_json)
     terminal.say(console, f"Checking {profile}, {backend_label(backend)}", "bold")
-    try:
-        with catching_signals(stop, patient=True), tracing(trace), activity(console) as shown:
-            report = check_bench(setup, backend, shown.hear, stop)
-    except (Stopped, KeyboardInterrupt):
-        raise typer.Exit(stop.exit_code) from None
+    with tracing(trace):
+        report = check_bench(setup, backend, Activity().hear, STOP)
     print_report(console, report, profile, changes)
     if as_json:
         terminal.print_json(report.to_record())
@@ -70,6 +66,6 @@ def _list_ports(as_json: bool) -> None:
     from irs_testbed.doctor.ports import serial_ports
 
     ports = serial_ports()
-    print_ports(terminal.err if as_json else terminal.out, ports)
+    print_ports(console_for(as_json), ports)
     if as_json:
         terminal.print_json({"ports": [asdict(port) for port in ports]})

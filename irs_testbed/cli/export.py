@@ -22,6 +22,7 @@ class Format(StrEnum):
     CSV = "csv"
     NPZ = "npz"
     MAT = "mat"
+    NC = "nc"
     HEX = "hex"
 
 
@@ -34,8 +35,8 @@ def export(
         typer.Option(
             "--format",
             case_sensitive=False,
-            help="csv, npz (NumPy) and mat (MATLAB) hold the readings, hex the winning pattern. "
-            "Default: by the ending of --out.",
+            help="csv, npz (NumPy), mat (MATLAB) and nc (netCDF) hold the readings, hex the "
+            "winning pattern. Default: by the ending of --out.",
         ),
     ] = None,
     out: Annotated[

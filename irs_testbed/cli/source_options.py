@@ -12,7 +12,7 @@ import typer
 from irs_testbed.core.limits import MAX_BITS
 
 if TYPE_CHECKING:
-    from irs_testbed.analysis.recording import Method, Recording
+    from irs_testbed.core.recording import Method, Recording
 
 SourceArgument = Annotated[
     Path, typer.Argument(metavar="RUN_OR_LOG", help="A run's folder, or a CSV, xlsx or JSON log.")
@@ -67,8 +67,8 @@ class SourceOptions:
     ] = False
 
     def load(self, source: Path) -> "tuple[Recording, Method]":
-        from irs_testbed.analysis.answer import choose_method
         from irs_testbed.analysis.loading import describe_hardware, load_recording
+        from irs_testbed.analysis.method import choose_method
         from irs_testbed.logs import LogOptions
 
         hardware = describe_hardware(

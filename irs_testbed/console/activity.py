@@ -1,69 +1,39 @@
-"""The progress and the labelled lines of `doctor` and `calibrate`."""
+"""One line of progress on standard error, for scripts, `doctor` and `calibrate`."""
 
-import textwrap
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+import sys
 from time import perf_counter
 
-from rich.console import Console
-from rich.live import Live
-from rich.text import Text
+from irs_testbed.console.progress import Progress
+from irs_testbed.console.terminal import plain
+from irs_testbed.measurement.events import Ended, Event, Relabelled
 
-from irs_testbed.console.terminal import plain, say
-from irs_testbed.measurement.events import Event, Fault, Reading
-
-_LINE_EVERY_S = 15.0
+_QUIET_S = 2.0  # shorter work shows nothing
+_FRAME_S, _LINE_EVERY_S = 0.2, 15.0
+_WIDTH = 79
 
 
 class Activity:
-    """A live count of readings on a terminal, and a line now and then elsewhere."""
+    """A terminal or a notebook gets one line that is redrawn, and a log a new line now and then."""
 
-    def __init__(self, console: Console, is_live: bool) -> None:
-        self._console, self._is_live = console, is_live
-        self._readings = self._faults = 0
-        self._next_line_s = perf_counter() + _LINE_EVERY_S
-
-    def announce(self, step: str) -> None:
-        with suppress(Exception):  # nothing that is only for show may end a measurement
-            say(self._console, step, "dim")
+    def __init__(self) -> None:
+        self._progress = Progress()
+        self._is_live = sys.stderr.isatty() or "ipykernel" in sys.modules
+        self._next_s: float | None = None
+        self._is_drawn = False
 
     def hear(self, event: Event) -> None:
-        self._readings += isinstance(event, Reading)
-        self._faults += isinstance(event, Fault)
-        if not self._is_live and perf_counter() > self._next_line_s:
-            self._next_line_s = perf_counter() + _LINE_EVERY_S
-            self.announce(self.__rich__().plain)
-
-    def __rich__(self) -> Text:
-        faults = f", {self._faults:,} faults" if self._faults else ""
-        return Text(f"  {self._readings:,} readings{faults}")
-
-
-@contextmanager
-def activity(console: Console) -> Iterator[Activity]:
-    shown = Activity(console, console.is_interactive)
-    with ExitStack() as stack:
-        if console.is_interactive:
-            live = Live(
-                shown, console=console, transient=True, redirect_stdout=False, redirect_stderr=False
-            )
-            stack.enter_context(live)
-        yield shown
-
-
-def hanging(
-    console: Console,
-    label: str,
-    text: str,
-    label_style: str = "bold",
-    text_style: str | None = None,
-) -> None:
-    """`text` beside its label. A terminal gets it wrapped; a pipe gets one line to search."""
-    lines = plain(text).split("\n")
-    if console.is_terminal:
-        wrapper = textwrap.TextWrapper(
-            max(console.width - len(label), 20), break_long_words=False, break_on_hyphens=False
-        )
-        lines = [part for line in lines for part in wrapper.wrap(line)]
-    body = ("\n" + " " * len(label)).join(lines)
-    console.print(Text.assemble((label, label_style), (body, text_style or "")), soft_wrap=True)
+        self._progress.hear(event)
+        if isinstance(event, Ended | Relabelled) and self._is_drawn:
+            print(f"\r{'':{_WIDTH}}\r", end="", file=sys.stderr, flush=True)
+            self._is_drawn = False
+        if isinstance(event, Relabelled):
+            print(plain(event.message), file=sys.stderr)
+        if isinstance(event, Ended):
+            self._next_s = None
+        elif self._next_s is None:
+            self._next_s = perf_counter() + _QUIET_S
+        elif perf_counter() > self._next_s:
+            self._next_s = perf_counter() + (_FRAME_S if self._is_live else _LINE_EVERY_S)
+            line, self._is_drawn = plain(self._progress.line), self._is_live
+            text = f"\r{line[:_WIDTH]:{_WIDTH}}" if self._is_live else f"{line}\n"
+            print(text, end="", file=sys.stderr, flush=True)

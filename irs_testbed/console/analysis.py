@@ -2,34 +2,43 @@
 
 from rich.console import Console
 
-from irs_testbed.analysis.answer import Analysis
+from irs_testbed.analysis.answer import Analysis, describe_source
 from irs_testbed.analysis.groups import describe_groups
-from irs_testbed.analysis.recording import Recording
+from irs_testbed.analysis.points import Analyses
 from irs_testbed.console.drawing import pattern_grid
-from irs_testbed.console.terminal import plain, print_table, say
+from irs_testbed.console.points import print_points
+from irs_testbed.console.terminal import cells, plain, print_table, say
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.recording import Recording
+from irs_testbed.core.summary import COMPLETED, INCONCLUSIVE
 
 _GRID_LINES = 16
 
 
-def print_analysis(console: Console, analysis: Analysis) -> None:
-    recording, method, row = analysis.recording, analysis.method, analysis.best_row
-    n_training = len(analysis.drift_db)
-    checks = f", {n:,} checks" if (n := len(recording.kinds) - n_training) else ""
-    say(console, f"Readings  {n_training:,} fitted{checks}, from {recording.path}")
+def print_analysis(console: Console, analysis: Analysis | Analyses) -> None:
+    recording, source = analysis.recording, describe_source(analysis.recording)
+    checks = f", {source['checks']:,} checks" if source["checks"] else ""
+    say(console, f"Readings  {source['measurements']:,} fitted{checks}, from {recording.path}")
     if recording.layout:
         say(console, f"Read as   {recording.layout}")
-    if analysis.is_inconclusive:
+    if isinstance(analysis, Analyses):
+        print_points(console, [{"at": p.at, **p.to_record()} for p in analysis.points])
+    elif analysis.pattern is None or analysis.best_row is None:
         say(console, "Result    inconclusive", "bold red")
-        return
-    say(console, f"Elements  {describe_groups(analysis.fit.surface)}")
-    say(console, f"Method    {method.objective.kind}, estimator {analysis.fit.method}\n")
+    else:
+        _print_point(console, analysis, analysis.pattern, analysis.best_row)
+
+
+def _print_point(console: Console, analysis: Analysis, pattern: Ints, row: int) -> None:
+    recording, method = analysis.recording, analysis.method
+    if analysis.fit:
+        say(console, f"Elements  {describe_groups(analysis.fit.surface)}")
+        say(console, f"Method    {method.objective.kind}, estimator {analysis.fit.method}\n")
     print_table(console, _powers(analysis), bold="Predicted")
     say(console, "")
     if console.is_terminal:
         colour = console.color_system is not None and not console.no_color
-        console.print(
-            pattern_grid(recording.surface, analysis.pattern, console.width, _GRID_LINES, colour)
-        )
+        console.print(pattern_grid(recording.surface, pattern, console.width, _GRID_LINES, colour))
     say(console, f"Pattern   {analysis.pattern_hex}", "bold")
     best_hex = recording.surface.to_hex(recording.patterns[row])
     say(
@@ -38,15 +47,17 @@ def print_analysis(console: Console, analysis: Analysis) -> None:
 
 
 def _powers(analysis: Analysis) -> dict[str, list[str]]:
-    recording = analysis.recording
-    best_dbm, ours_dbm = recording.power_dbm[analysis.best_row], analysis.predicted_dbm
+    record, units = analysis.to_record(), analysis.recording.units
+    best_dbm, ours_dbm = record["best_measured"]["power_dbm"], analysis.predicted_dbm
+    leads_db = None if ours_dbm is None else (ours_dbm - best_dbm).tolist()
+    intervals = record["predicted_interval_dbm"] or [[None]] * len(units)
     return {
-        "Receiver": recording.receivers,
-        "Best row": [f"{v:.2f} {unit}" for v, unit in zip(best_dbm, recording.units, strict=True)],
-        "Predicted": [f"{v:.2f} {unit}" for v, unit in zip(ours_dbm, recording.units, strict=True)],
-        "90% interval": [f"{low:.1f} to {high:.1f}" for low, high in analysis.interval_dbm],
-        "Over best": [f"{lead_db:+.2f} dB" for lead_db in ours_dbm - best_dbm],
-        "Held-out error": [f"{error_db:.2f} dB" for error_db in analysis.fit.holdout_rmse_db],
+        "Receiver": analysis.recording.receivers,
+        "Best row": cells(best_dbm, units),
+        "Predicted": cells(record["predicted_dbm"], units),
+        "90% interval": ["-" if None in p else "{:.1f} to {:.1f}".format(*p) for p in intervals],
+        "Over best": cells(leads_db, ["dB"] * len(units), "+.2f"),
+        "Held-out error": cells(record["holdout_rmse_db"], ["dB"] * len(units)),
     }
 
 
@@ -54,8 +65,8 @@ def print_caveats(console: Console, recording: Recording, notes: list[str]) -> N
     """What must be seen whatever else is printed."""
     if recording.simulated:
         say(console, f"SIMULATED readings ({recording.backend} backend)", "magenta")
-    if recording.run and recording.run.result is None:
-        say(console, f"The run is {recording.run.status}: these are its readings so far.", "yellow")
+    if recording.is_run and recording.status not in (COMPLETED, INCONCLUSIVE):
+        say(console, f"The run is {recording.status}: these are its readings so far.", "yellow")
     for entry in recording.skipped:
         say(console, f"Skipped   {entry.summary(recording.row_word)}", "yellow")
     for note in notes:

@@ -10,8 +10,7 @@ from rich.text import Text
 
 from irs_testbed.calibrate.result import BoardResult, ReceiverResult, Result, StatesResult
 from irs_testbed.calibrate.stuck import WEAK
-from irs_testbed.console.activity import hanging
-from irs_testbed.console.terminal import say
+from irs_testbed.console.terminal import hanging, say
 from irs_testbed.core.units import format_duration
 
 _LABEL_WIDTH = 10

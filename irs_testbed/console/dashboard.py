@@ -10,8 +10,6 @@ from irs_testbed.console.drawing import pattern_grid, sparkline
 from irs_testbed.console.progress import Progress
 from irs_testbed.console.terminal import plain
 from irs_testbed.core.backends import Backend
-from irs_testbed.core.units import format_duration
-from irs_testbed.measurement.events import VERIFICATION
 
 _MOST_RECEIVERS, _MOST_DEVICES = 6, 5
 _GRID_WIDTH, _GRID_HEIGHT = 33, 8
@@ -33,9 +31,9 @@ def dashboard(progress: Progress, width: int, colour: bool, stopping: bool) -> R
     alerts = [_line(alert, "yellow") for alert in tuple(progress.alerts)]
     if waiting := progress.waiting_text:
         alerts = [*alerts[-1:], _line(waiting, "bold yellow")]
-    is_real = progress.started.backend == Backend.HARDWARE
-    title = _line(progress.started.title[-40:], "bold")
-    title.append(f"  {backend_label(progress.started.backend)}", "green" if is_real else "magenta")
+    is_real = progress.opened.backend == Backend.HARDWARE
+    title = _line(progress.opened.title[-40:], "bold")
+    title.append(f"  {backend_label(progress.opened.backend)}", "green" if is_real else "magenta")
     hint = "stopping after this reading; Ctrl-C again stops at once" if stopping else "Ctrl-C stops"
     return Panel(
         Group(_bar(progress), "", _receivers(progress, width - 4), "", lower, *alerts),
@@ -45,22 +43,6 @@ def dashboard(progress: Progress, width: int, colour: bool, stopping: bool) -> R
         subtitle_align="right",
         width=width,
     )
-
-
-def pace_text(progress: Progress) -> str:
-    rate, left_s = progress.readings_per_s, progress.left_s
-    if progress.has_ended:
-        return "readings"
-    if progress.waiting:
-        return "waiting"
-    if progress.last and progress.last.kind == VERIFICATION:
-        return "verifying"
-    if progress.training == progress.started.planned:
-        return "fitting"
-    if rate is None or left_s is None:
-        return "starting"
-    speed = f"{rate:,.1f} readings/s" if rate >= 1 else f"{1 / rate:.1f} s a reading"
-    return f"{speed}, {format_duration(max(left_s, 1))} left"
 
 
 def _line(text: str, style: str = "") -> Text:
@@ -74,13 +56,13 @@ def _bar(progress: Progress) -> Table:
     row.add_row(
         ProgressBar(planned, progress.training, complete_style="cyan"),
         _line(f"{progress.training:,}/{planned:,}", "bold"),
-        _line(pace_text(progress)),
+        _line(progress.pace_text),
     )
     return row
 
 
 def _receivers(progress: Progress, width: int) -> Group:
-    units, recent_dbm = progress.started.units, tuple(progress.recent_dbm)
+    units, recent_dbm = progress.opened.units, tuple(progress.recent_dbm)
     name_width = min(max(map(len, units)), _NAME_WIDTH)
     shown = len(units) if len(units) <= _MOST_RECEIVERS else _MOST_RECEIVERS - 1
     lines = []
@@ -120,7 +102,7 @@ def _findings(progress: Progress) -> list[Text]:
 
 def _health(progress: Progress) -> list[Text]:
     faults, failing = progress.faults.copy(), progress.failing.copy()
-    names = sorted(progress.started.identities, key=lambda name: -faults[name])
+    names = sorted(progress.opened.identities, key=lambda name: -faults[name])
     shown = len(names) if len(names) < _MOST_DEVICES else _MOST_DEVICES - 2
     lines = []
     for name in names[:shown]:
@@ -128,7 +110,7 @@ def _health(progress: Progress) -> list[Text]:
         count = f", {faults[name]} fault(s)" if faults[name] else ""
         line = _line("").append("● ", "red" if name in failing else "yellow" if count else "green")
         line.append_text(_line(f"{name[:_NAME_WIDTH]} {state}{count}"))
-        lines.append(line.append_text(_line(f"  {progress.started.identities[name]}", "dim")))
+        lines.append(line.append_text(_line(f"  {progress.opened.identities[name]}", "dim")))
     if rest := names[shown:]:
         lines.append(_line(f"  {len(rest)} more, {sum(faults[n] for n in rest)} fault(s)", "dim"))
     return lines

@@ -14,17 +14,10 @@ from time import perf_counter
 from rich.console import Console
 from rich.live import Live
 
-from irs_testbed.console.dashboard import backend_label, dashboard, pace_text
+from irs_testbed.console.dashboard import backend_label, dashboard
 from irs_testbed.console.progress import Progress
 from irs_testbed.console.terminal import say
-from irs_testbed.measurement.events import (
-    ChannelChange,
-    Event,
-    Fault,
-    Listener,
-    Relabelled,
-    Started,
-)
+from irs_testbed.measurement.events import ChannelChange, Event, Fault, Listener, Opened, Relabelled
 
 _FRAME_S = 0.2
 _LINE_EVERY_S = 5.0
@@ -48,16 +41,14 @@ class _Display:
     def __init__(self, console: Console, stop: Flag) -> None:
         self.finished = Flag()
         self._console, self._stop = console, stop
-        self._progress: Progress | None = None
+        self._progress = Progress()
         self._lines: deque[str] = deque(maxlen=_MOST_WAITING_LINES)
 
     def hear(self, event: Event) -> None:
-        if isinstance(event, Started):
-            self._progress = Progress(event)
+        self._progress.hear(event)
+        if isinstance(event, Opened):
             self._lines.append(f"{event.title}, {backend_label(event.backend)}")
             self._lines.extend(f"  {name}: {who}" for name, who in event.identities.items())
-        elif self._progress:
-            self._progress.hear(event)
         if isinstance(event, Fault):
             self._lines.append(f"Fault, {event.device}: {event.message}")
         elif isinstance(event, ChannelChange | Relabelled):
@@ -73,7 +64,7 @@ class _Display:
         is_last = False
         while not is_last:
             is_last = self.finished.wait(_FRAME_S)
-            if self._progress:
+            if self._progress.has_started:
                 self._progress.has_ended = is_last
                 yield self._progress
 
@@ -101,15 +92,4 @@ class _Display:
                 say(self._console, "Stopping after this reading. Ctrl-C again stops at once.")
             if perf_counter() > next_line_s or progress.has_ended:
                 next_line_s = perf_counter() + _LINE_EVERY_S
-                say(self._console, _progress_line(progress))
-
-
-def _progress_line(progress: Progress) -> str:
-    parts = [f"{progress.training:,}/{progress.started.planned:,} readings"]
-    if not progress.has_ended:
-        parts.append(progress.waiting_text or pace_text(progress))
-    if progress.best_db is not None:
-        parts.append(f"best so far {progress.gain_db(progress.best_db):+.2f} dB")
-    if predicted := progress.forecast_text:
-        parts.append(f"predicted {predicted}")
-    return "; ".join(parts)
+                say(self._console, progress.line)

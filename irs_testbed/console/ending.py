@@ -6,8 +6,9 @@ import subprocess
 
 from rich.console import Console
 
-from irs_testbed.console.terminal import plain, print_table, say
-from irs_testbed.core.summary import COMPLETED, Summary
+from irs_testbed.console.points import print_points
+from irs_testbed.console.terminal import cells, plain, print_table, say
+from irs_testbed.core.summary import Summary
 from irs_testbed.core.units import format_duration
 
 _LONGEST_PATTERN = 130
@@ -20,7 +21,9 @@ def command_line(*words: object) -> str:
 
 
 def print_ending(console: Console, summary: Summary) -> None:
-    if summary.status == COMPLETED:
+    if summary.points:
+        print_points(console, summary.to_record()["points"])
+    elif summary.pattern:
         print_table(console, _powers(summary), bold="Gain")
         _print_result(console, summary)
     counts = f"{summary.measurements:,} training readings, {summary.checks:,} checks"
@@ -36,21 +39,15 @@ def print_ending(console: Console, summary: Summary) -> None:
 
 
 def _powers(summary: Summary) -> dict[str, list[str]]:
-    columns = {"Receiver": summary.receivers}
-    for title, values, form, units in (
-        ("Baseline", summary.baseline_dbm, ".2f", summary.units),
-        ("Predicted", summary.predicted_dbm, ".2f", summary.units),
-        ("Measured", summary.measured_dbm, ".2f", summary.units),
-        ("Gain", summary.gain_db, "+.2f", ["dB"] * len(summary.units)),
-        ("Held-out error", summary.holdout_rmse_db, ".2f", ["dB"] * len(summary.units)),
-    ):
-        columns[title] = [_cell(values, k, form, unit) for k, unit in enumerate(units)]
-    return columns
-
-
-def _cell(values: list[float] | None, number: int, form: str, unit: str) -> str:
-    value = values[number] if values else None
-    return "-" if value is None else f"{value:{form}} {unit}"
+    units, decibels = summary.units, ["dB"] * len(summary.units)
+    return {
+        "Receiver": summary.receivers,
+        "Baseline": cells(summary.baseline_dbm, units),
+        "Predicted": cells(summary.predicted_dbm, units),
+        "Measured": cells(summary.measured_dbm, units),
+        "Gain": cells(summary.gain_db, decibels, "+.2f"),
+        "Held-out error": cells(summary.holdout_rmse_db, decibels),
+    }
 
 
 def _print_result(console: Console, summary: Summary) -> None:

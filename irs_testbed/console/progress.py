@@ -5,16 +5,13 @@ from math import log2
 from time import perf_counter
 
 from irs_testbed.core.arrays import Floats
+from irs_testbed.core.reading import BASELINE, PROBE, TRAINING, VERIFICATION, Reading
 from irs_testbed.core.units import format_duration
 from irs_testbed.measurement.events import (
-    BASELINE,
-    PROBE,
-    TRAINING,
-    VERIFICATION,
     ChannelChange,
     Event,
     Fault,
-    Reading,
+    Opened,
     Relabelled,
     Started,
     Waiting,
@@ -25,11 +22,19 @@ _REMEMBERED = 200
 
 
 class Progress:
-    def __init__(self, started: Started) -> None:
-        self.started = started
-        self._training: set[int] = set()  # the readings' numbers
-        self.has_ended = False
+    opened: Opened
+    started: Started
+
+    def __init__(self) -> None:
+        self.has_started = self.has_ended = False
+        self.faults: Counter[str] = Counter()
+        self.failing: set[str] = set()  # devices with a fault since the last reading
+        self.alerts: deque[str] = deque(maxlen=2)
         self.waiting: Waiting | None = None
+
+    def _start(self, started: Started) -> None:
+        self.started = started
+        self._counted: set[int] = set()  # the numbers of the readings that were planned
         self.last: Reading | None = None
         self.recent_dbm: deque[Floats] = deque(maxlen=_REMEMBERED)
         self.forecast: Forecast | None = None
@@ -37,16 +42,18 @@ class Progress:
         self.baseline_db: float | None = None  # this and `best_db` are the objective's score
         self.best_db: float | None = None
         self.best_dbm: Floats | None = None
-        self.faults: Counter[str] = Counter()
-        self.failing: set[str] = set()  # devices with a fault since the last reading
-        self.alerts: deque[str] = deque(maxlen=2)
         self._times_s: deque[float] = deque(maxlen=_REMEMBERED)
         for reading in started.earlier:
             self.hear(reading)
         self._times_s.clear()
+        self.has_started = True
 
     def hear(self, event: Event) -> None:
-        if isinstance(event, Reading):
+        if isinstance(event, Opened):
+            self.opened = event
+        elif isinstance(event, Started):
+            self._start(event)
+        elif isinstance(event, Reading):
             self._hear_reading(event)
         elif isinstance(event, Forecast):
             self.forecast = event
@@ -58,15 +65,15 @@ class Progress:
         elif isinstance(event, ChannelChange):
             self.alerts.append(event.message)
         elif isinstance(event, Relabelled):
-            self._training -= {reading.number for reading in event.readings}
-            self._training |= {r.number for r in event.readings if r.kind == TRAINING}
+            self._counted -= {reading.number for reading in event.readings}
+            self._counted |= {r.number for r in event.readings if r.kind == TRAINING}
             self.alerts.append(event.message)
         elif isinstance(event, Waiting):
             self.waiting = event
 
     @property
     def training(self) -> int:
-        return len(self._training)
+        return len(self._counted)
 
     @property
     def readings_per_s(self) -> float | None:
@@ -83,6 +90,35 @@ class Progress:
     def gain_db(self, score_db: float) -> float:
         """Over the all-zeros baseline."""
         return score_db - (self.baseline_db or 0.0)
+
+    @property
+    def pace_text(self) -> str:
+        rate, left_s = self.readings_per_s, self.left_s
+        if self.has_ended:
+            return "readings"
+        if self.waiting:
+            return "waiting"
+        if self.last and self.last.kind == VERIFICATION:
+            return "verifying"
+        if self.training == self.started.planned:
+            return "fitting"
+        if rate is None or left_s is None:
+            return "starting"
+        speed = f"{rate:,.1f} readings/s" if rate >= 1 else f"{1 / rate:.1f} s per reading"
+        return f"{speed}, {format_duration(max(left_s, 1))} left"
+
+    @property
+    def line(self) -> str:
+        if not self.has_started:
+            return self.waiting_text or ""
+        parts = [f"{self.training:,}/{self.started.planned:,} readings"]
+        if not self.has_ended:
+            parts.append(self.waiting_text or self.pace_text)
+        if self.best_db is not None and self.baseline_db is not None:
+            parts.append(f"best so far {self.gain_db(self.best_db):+.2f} dB")
+        if predicted := self.forecast_text:
+            parts.append(f"predicted {predicted}")
+        return "; ".join(parts)
 
     @property
     def waiting_text(self) -> str | None:
@@ -103,12 +139,12 @@ class Progress:
         self.failing = set()
         self.waiting = self.waiting if reading.kind == PROBE else None
         if reading.kind in (TRAINING, VERIFICATION):  # the references would swamp the scale
-            self.recent_dbm.append(reading.power_dbm)
-        score_db = float(self.started.task.objective.score_db(reading.power_dbm))
-        if reading.kind == TRAINING:
-            self._training.add(reading.number)
+            self.recent_dbm.append(reading.level_dbm)
+        score_db = float(self.started.task.objective.score_db(reading.level_dbm))
+        if reading.kind == self.started.kind:
+            self._counted.add(reading.number)
             self._times_s.append(perf_counter())
             if self.best_db is None or score_db > self.best_db:
-                self.best_db, self.best_dbm = score_db, reading.power_dbm
+                self.best_db, self.best_dbm = score_db, reading.level_dbm
         elif reading.kind == BASELINE:
             self.baseline_db = score_db

@@ -3,11 +3,13 @@
 import errno
 import json
 import os
+import textwrap
 from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
 # Rich would take a size of 0 at its word, and print nothing.
 for _name in ("COLUMNS", "LINES"):
@@ -44,6 +46,12 @@ def say(console: Console, text: object, style: str | None = None) -> None:
     console.print(plain(text), style=style, soft_wrap=True)
 
 
+def cells(values: list[Any] | None, units: list[str], form: str = ".2f") -> list[str]:
+    """One figure per receiver, or a dash where it is not known."""
+    pairs = zip(values or [None] * len(units), units, strict=True)
+    return ["-" if value is None else f"{value:{form}} {unit}" for value, unit in pairs]
+
+
 def print_table(console: Console, columns: dict[str, list[str]], bold: str = "") -> None:
     """Names in the first column, then figures. Too narrow a console gets a list: none is cut."""
     (first, names), *figures = columns.items()
@@ -64,3 +72,21 @@ def print_table(console: Console, columns: dict[str, list[str]], bold: str = "")
 
 def print_json(record: dict[str, Any]) -> None:
     out.out(json.dumps(record, allow_nan=False))
+
+
+def hanging(
+    console: Console,
+    label: str,
+    text: str,
+    label_style: str = "bold",
+    text_style: str | None = None,
+) -> None:
+    """`text` beside its label. A terminal gets it wrapped; a pipe gets one line to search."""
+    lines = plain(text).split("\n")
+    if console.is_terminal:
+        wrapper = textwrap.TextWrapper(
+            max(console.width - len(label), 20), break_long_words=False, break_on_hyphens=False
+        )
+        lines = [part for line in lines for part in wrapper.wrap(line)]
+    body = ("\n" + " " * len(label)).join(lines)
+    console.print(Text.assemble((label, label_style), (body, text_style or "")), soft_wrap=True)

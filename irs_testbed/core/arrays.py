@@ -24,3 +24,13 @@ def to_dbm(power_mw: ArrayLike) -> Floats:
 def mean_dbm(power_dbm: ArrayLike) -> Floats:
     """Average along the first axis in milliwatts: a mean of decibels reads noise low."""
     return to_dbm(to_mw(power_dbm).mean(axis=0))
+
+
+def as_dbm(values: Floats | Complexes) -> Floats:
+    """Readings as powers. Complex ones are amplitudes in sqrt-milliwatts."""
+    return to_dbm(np.abs(values) ** 2) if np.iscomplexobj(values) else values.real
+
+
+def listed(values: Floats | None) -> list[Any] | None:
+    """For JSON, which has no NaN: that is how a fit says that it cannot know."""
+    return None if values is None else [v if np.isfinite(v) else None for v in values.tolist()]

@@ -20,8 +20,30 @@ class StoreError(IrsError):
     """A run cannot be read or written."""
 
 
+class StrategyError(IrsError):
+    """A user's strategy or estimator failed. `__cause__` holds its exception."""
+
+
+class Stopped(IrsError):
+    """The user asked to stop, and the reading under way has been stored."""
+
+
 class BusyError(IrsError):
     """Another process holds a port, an instrument or a run."""
+
+
+def explain(error: BaseException) -> str:
+    """Any failure as a message for the user."""
+    if isinstance(error, StrategyError):
+        return f"{str(error).rstrip('.')}. --debug shows its traceback."
+    if isinstance(error, IrsError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename is not None:
+        path = excerpt(str(error.filename), 200)
+        return f"cannot use {path}: {error.strerror}. Check the path and its permissions."
+    if isinstance(error, MemoryError):
+        return "this computer ran out of memory. Use fewer readings, or group the elements."
+    return f"unexpected {excerpt(error, 300)}. --debug shows its traceback."
 
 
 def unknown_name(what: str, name: object, allowed: Iterable[str]) -> str:

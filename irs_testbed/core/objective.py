@@ -42,6 +42,15 @@ class Objective:
                 raise InputError(
                     "weights must be one positive number per receiver (weighted-sum allows zeros)."
                 )
+            object.__setattr__(self, "weights", self._plain(self.weights, weights))
+        object.__setattr__(
+            self, "suppress", self._plain(self.suppress, np.array(self.suppress, int))
+        )
+
+    @staticmethod
+    def _plain(given: Sequence[float], checked: np.ndarray) -> Sequence[float]:
+        """Python's own numbers, which can be stored as JSON."""
+        return checked.tolist() if isinstance(given, list) else tuple(checked.tolist())
 
     def check(self, n_receivers: int) -> None:
         if self.weights is not None and len(self.weights) != n_receivers:
@@ -50,6 +59,18 @@ class Objective:
             raise InputError(f"suppress takes receiver numbers from 0 to {n_receivers - 1}.")
         if len(set(self.suppress)) == n_receivers:
             raise InputError("contrast needs at least one receiver that is not suppressed.")
+
+    def repeated(self, count: int, n_receivers: int) -> "Objective":
+        """For `count` sets of the receivers, one set after another."""
+        suppress = [n * n_receivers + k for n in range(count) for k in self.suppress]
+        return Objective(
+            self.kind, None if self.weights is None else [*self.weights] * count, suppress
+        )
+
+    def for_first(self, n_receivers: int) -> "Objective":
+        """Undoes `repeated`."""
+        weights = None if self.weights is None else self.weights[:n_receivers]
+        return Objective(self.kind, weights, [k for k in self.suppress if k < n_receivers])
 
     def suppressed(self, n_receivers: int) -> Bools:
         """Which receivers should get as little power as possible."""

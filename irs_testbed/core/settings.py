@@ -1,7 +1,7 @@
 """The base of every section of a profile, and the types of its values."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any
 
 from pydantic import (
@@ -15,7 +15,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from irs_testbed.core.errors import excerpt, unknown_name
+from irs_testbed.core.errors import InputError, excerpt, unknown_name
 from irs_testbed.core.units import parse_quantity
 
 _UNIT_SUFFIX = re.compile(r"_(hz|s|m|db|dbm|deg)$")
@@ -60,6 +60,21 @@ class Settings(BaseModel):
     def to_record(self) -> dict[str, Any]:
         """Plain values, under the keys of the file, that validate to the same settings."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+
+def one_of(what: str, allowed: Collection[str]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in allowed:
+            raise InputError(unknown_name(what, name, allowed))
+        return name
+
+    return AfterValidator(check)
+
+
+def choice(what: str, allowed: Collection[str], default: str) -> Any:
+    field: Any = Field(default, json_schema_extra={"enum": list(allowed)})
+    field.metadata.append(one_of(what, allowed))
+    return field
 
 
 def _in_units(base_unit: str) -> BeforeValidator:

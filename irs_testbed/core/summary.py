@@ -1,10 +1,11 @@
-"""How a campaign ended, as `--json` prints it and the run keeps it."""
+"""How a run ended, as `--json` prints it and the run keeps it."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 COMPLETED, INTERRUPTED, FAILED = "completed", "interrupted", "failed"
 INCONCLUSIVE = "inconclusive"  # finished, but the patterns had no effect
+UNFINISHED = "unfinished"  # still running, or killed
 INCONCLUSIVE_EXIT_CODE = 3
 
 
@@ -32,6 +33,19 @@ class Summary:
     notes: list[str] = field(default_factory=list)
     error: str | None = None
     discarded: int = 0  # readings that a dropout or a frozen receiver spoilt
+    traceback: str = field(default="", compare=False)  # of the error
+    points: list[dict[str, Any]] | None = None  # each tuning's own keys, if there are several
 
     def to_record(self) -> dict[str, Any]:
-        return asdict(self)
+        """Each point has `at` and every key of a single result."""
+        record = {key: value for key, value in vars(self).items() if key != "traceback"}
+        if (points := record.pop("points")) is None:
+            return record
+        common: dict[str, Any] = record | {
+            "notes": [],
+            "error": None,
+            "faults": 0,
+            "discarded": 0,
+            "time_spent_s": {},
+        }
+        return record | {"points": [{"at": None, **common, **point} for point in points]}

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -169,6 +169,17 @@ class Surface:
         surface = copy(self)
         surface._set_groups(labels, held_states)
         return surface
+
+    def retuned(self, factor: float, states: ArrayLike | None) -> "Surface":
+        """The same hardware at `factor` times the frequency, where it has these states."""
+
+        def scaled(lengths: Any) -> Any:
+            return lengths and tuple(factor * length for length in lengths)
+
+        panels = [
+            replace(p, spacing=scaled(p.spacing), position=scaled(p.position)) for p in self.panels
+        ]
+        return Surface.of_panels(panels, self.bits, states).regrouped(self.groups, self.held_states)
 
     def expand(self, group_states: Ints) -> Ints:
         """(..., G) states of the groups to (..., N) patterns."""

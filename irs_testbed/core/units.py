@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from decimal import Decimal
 
 from irs_testbed.core.errors import InputError, excerpt
@@ -50,3 +51,18 @@ def format_duration(seconds: float) -> str:
         return f"{seconds:.1f} s"
     minutes = round(seconds / 60)
     return f"{minutes} min" if minutes < 100 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def format_setting(name: str, value: object) -> str:
+    """One setting of a point, whose name ends in its unit: `table_deg` gives "table 30 deg"."""
+    stem, _, ending = name.rpartition("_")
+    if not isinstance(value, int | float):
+        return f"{name} {value}"
+    if ending == "hz":
+        return f"{value / 1e9:.9g} GHz" if value >= 1e9 else f"{value / 1e6:.9g} MHz"
+    unit = {"dbm": "dBm", "deg": "deg", "m": "m"}.get(ending) if stem else None
+    return f"{stem} {value:.9g} {unit}" if unit else f"{name} {value:.9g}"
+
+
+def format_point(at: Mapping[str, object]) -> str:
+    return ", ".join(format_setting(name, value) for name, value in at.items()) or "at the start"

@@ -1,8 +1,8 @@
 """The measurements that `doctor` takes."""
 
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
-from threading import Event as Flag
 from time import perf_counter
 from typing import Any
 
@@ -10,7 +10,6 @@ import numpy as np
 
 from irs_testbed.calibrate.meter import Meter
 from irs_testbed.calibrate.response import PROBE_PATTERNS, examine, probe
-from irs_testbed.campaign.planning import strategy_maker
 from irs_testbed.core.arrays import mean_dbm
 from irs_testbed.core.backends import Backend
 from irs_testbed.core.errors import InputError
@@ -19,7 +18,8 @@ from irs_testbed.devices import Device
 from irs_testbed.doctor import advice
 from irs_testbed.doctor.ports import serial_ports
 from irs_testbed.doctor.report import FAIL, OK, WARN, Report
-from irs_testbed.lab.connection import connect
+from irs_testbed.lab.interrupts import StopRequest
+from irs_testbed.lab.opening import start_lab
 from irs_testbed.lab.setup import Setup
 from irs_testbed.measurement.engine import DevicesFailed
 from irs_testbed.measurement.events import Listener
@@ -29,17 +29,19 @@ _STREAM = 8201
 _FLOOR_READINGS = 8
 
 
-def check_bench(setup: Setup, backend: Backend, listener: Listener, stop: Flag) -> Report:
+def check_bench(setup: Setup, backend: Backend, listener: Listener, stop: StopRequest) -> Report:
     report = Report(backend.value, backend is not Backend.HARDWARE)
-    planned = strategy_maker(setup, backend)().planned
+    planned = setup.rehearse(backend)
     for note in setup.notes:
         report.add("profile", WARN, note)
     try:
-        with connect(setup, backend, "doctor") as link:
-            report.identities = link.rig.identities
-            meter = Meter(setup, link.rig, listener, stop)
-            _examine(setup, meter, report, planned)
-            for caveat in link.rig.caveats:
+        with (
+            start_lab(setup, backend, "doctor", listener, stop, is_brief=True) as lab,
+            lab.working(),
+        ):
+            report.identities = lab.link.rig.identities
+            _examine(setup, Meter(lab), report, planned)
+            for caveat in lab.link.rig.caveats:
                 report.add("device", WARN, caveat)
     except DevicesFailed as failure:
         if failure.preface:
@@ -87,9 +89,13 @@ def _examine(setup: Setup, meter: Meter, report: Report, planned: int) -> None:
             if np.ptp(alone, axis=0).any():  # unless the mask holds the whole board
                 advice.judge_board(report, board.name, probe(measure, alone, timing.wait_s, rng))
     meter.clear()
-    for name, messages in meter.faults.items():
+    faults = [event for event in meter.lab.store.recording().events if event.kind == "fault"]
+    for name in dict.fromkeys(fault.device for fault in faults):
+        messages = Counter(fault.message for fault in faults if fault.device == name)
         [(commonest, _)] = messages.most_common(1)
-        counts = f"{messages.total()} fault(s) in {meter.readings} readings, all recovered from"
+        counts = (
+            f"{messages.total()} fault(s) in {meter.lab.store.count} readings, all recovered from"
+        )
         report.add("faults", WARN, f"{counts}; mostly: {commonest}", name)
     advice.estimate_campaign(
         setup, report, planned, meter.pace_s + timing.wait_s if is_timed else 0

@@ -1,5 +1,7 @@
 """`estimate`: check the readings, find the groups, and run the chosen method."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,12 +9,13 @@ from irs_testbed.core.arrays import Floats
 from irs_testbed.core.checks import as_numbers, check_number
 from irs_testbed.core.errors import InputError, unknown_name
 from irs_testbed.core.limits import MAX_READINGS, MAX_RECEIVERS
+from irs_testbed.core.plugins import load_plugin, plugin_names
 from irs_testbed.core.surface import Surface
 from irs_testbed.estimation.fit import Fit
 from irs_testbed.estimation.grouping import regroup
 from irs_testbed.estimation.threads import one_thread
 
-ESTIMATORS = ("auto", "amplitude", "nn")
+ESTIMATORS = plugin_names("estimators")
 FEWEST_READINGS = 4
 _LARGEST_DBM = 1000  # either way; beyond it, milliwatts squared leave floating point
 
@@ -38,7 +41,9 @@ def estimate(
     check_number("seed", seed, 0, whole=True)
     rows = np.atleast_2d(surface.check_patterns(patterns))
     readings_dbm = _check_readings(power_dbm, len(rows))
-    run = {"auto": methods.bayesian, "amplitude": methods.amplitude, "nn": methods.network}[method]
+    run = load_plugin("estimators", method, "estimator")
+    if run.__module__ != methods.__name__:
+        run = partial(methods.plugged, method, run)
     with one_thread():
         return run(regroup(surface, rows), rows, readings_dbm, np.random.default_rng(seed))
 

@@ -1,10 +1,14 @@
 """The estimators. Each takes checked readings and returns a fit with an honest error."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from irs_testbed.core.arrays import Complexes, Floats, Ints, to_dbm, to_mw
+from irs_testbed.core.checks import as_numbers
+from irs_testbed.core.errors import StrategyError, excerpt
 from irs_testbed.core.surface import Surface
 from irs_testbed.estimation.amplitude import fit_amplitudes, polish
 from irs_testbed.estimation.belief import Belief, is_affordable, is_plenty, to_amplitudes
@@ -63,6 +67,31 @@ def network(surface: Surface, patterns: Ints, power_dbm: Floats, rng: np.random.
     holdout_dbm = np.full(power_dbm.shape, np.nan)
     holdout_dbm[unseen] = to_dbm(squared(rows[unseen] @ channel.T))
     return _point_fit(surface, channel, "nn", holdout_dbm, power_dbm)
+
+
+def plugged(
+    name: str,
+    estimator: Callable[..., Any],
+    surface: Surface,
+    patterns: Ints,
+    power_dbm: Floats,
+    rng: np.random.Generator,
+) -> Fit:
+    """A plugin returns a (K, N+1) channel. It runs twice, the first time for the held-out error."""
+
+    def channel_from(rows: Ints) -> Complexes:
+        try:
+            found = estimator(surface, patterns[rows].astype(int), power_dbm[rows], rng)
+            shape = power_dbm.shape[1], surface.n_elements + 1
+            return as_numbers(found, "its channel", complex).reshape(shape)
+        except Exception as error:
+            raise StrategyError(f"the estimator '{name}' failed: {excerpt(error, 300)}") from error
+
+    seen, unseen = _split(len(patterns), rng)
+    holdout_dbm = np.full(power_dbm.shape, np.nan)
+    holdout_dbm[unseen] = to_dbm(squared(surface.field(channel_from(seen), patterns[unseen])))
+    channel = surface.group_channel(channel_from(np.arange(len(patterns))))
+    return _point_fit(surface, channel, name, holdout_dbm, power_dbm)
 
 
 def _point_fit(

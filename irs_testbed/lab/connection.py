@@ -2,26 +2,65 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from irs_testbed.core.backends import Backend
 from irs_testbed.core.errors import BusyError, InputError, excerpt
+from irs_testbed.core.objective import Objective
+from irs_testbed.core.reading import Point
 from irs_testbed.devices import Device
 from irs_testbed.lab.locks import holding
 from irs_testbed.lab.setup import Setup
 from irs_testbed.measurement.engine import DevicesFailed
 from irs_testbed.measurement.events import Fault
 from irs_testbed.measurement.rig import Rig
-from irs_testbed.sim.simulation import Simulation
+from irs_testbed.profile.schema import PERFECT, CampaignSettings
 from irs_testbed.sim.stand_ins import stand_in
 from irs_testbed.sim.world import Wire, World
+from irs_testbed.strategies.base import Task
+from irs_testbed.strategies.catalog import Choice
 
 
-@dataclass(frozen=True)
+@dataclass
 class Connection:
+    """An open rig, and what is known about it. A lab over a Python function has no `setup`."""
+
     rig: Rig
-    simulation: Simulation | None  # for reporting the gap to perfect knowledge, never for deciding
+    backend: str
+    settings: CampaignSettings
+    task: Task
+    setup: Setup | None = None
+    world: World | None = None  # for the gap to perfect knowledge, never for deciding
+    is_sweep = False
+
+    @property
+    def notes(self) -> list[str]:
+        return self.setup.notes if self.setup else []
+
+    def task_at(self, at: Point, strategy: str | None = None) -> Task:
+        return self.setup.task_for(strategy) if self.setup and strategy else self.task
+
+    def resolve(self, choice: Choice, task: Task, at: Point) -> tuple[Choice, Task]:
+        """Perfect knowledge is a codebook of the one best pattern."""
+        if choice != PERFECT or self.world is None:
+            return choice, task
+        return "codebook", replace(
+            task, codebook=self.world.simulation.perfect(task.objective)[None]
+        )
+
+    def gap_db(self, points: list[Point], objective: Objective, pattern: Any) -> float | None:
+        if self.world is None or pattern is None:
+            return None
+        truth = self.world.simulation
+        perfect_db, ours_db = objective.score_db(
+            truth.true_dbm([truth.perfect(objective), pattern])
+        )
+        return float(perfect_db - ours_db)
+
+    def seek(self, readings_taken: int) -> None:
+        if self.world:
+            self.world.simulation.seek(readings_taken)
 
 
 @contextmanager
@@ -37,11 +76,11 @@ def connect(
             locks = stack.enter_context(closing(_Locks(devices, purpose)))
             locks.update()
         elif backend is Backend.EMULATOR:
-            world = World(setup, real_time=True)
+            world = setup.world(real_time=True)
             addresses = stack.enter_context(emulators(setup, world))
             devices = [_pointed_at(device, addresses[device]) for device in devices]
         else:
-            world = World(setup, real_time=False)
+            world = setup.world(real_time=False)
             wires = _wires(setup, world)
             devices = [stand_in(device, wires[device]) for device in devices]
         rig = Rig(
@@ -57,7 +96,7 @@ def connect(
         rig.open()
         if backend is Backend.HARDWARE:
             _check_calibrated_devices(setup, devices, rig.identities)
-        yield Connection(rig, world.simulation if world else None)
+        yield Connection(rig, backend.value, setup.profile.campaign, setup.task, setup, world)
 
 
 @contextmanager

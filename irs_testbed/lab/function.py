@@ -1,35 +1,38 @@
-"""A campaign over a Python function, for benches that bring their own drivers."""
+"""A lab over a Python function, for benches that bring their own drivers."""
 
-import warnings
+import os
 from collections.abc import Callable
-from dataclasses import replace
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irs_testbed.core.arrays import Floats, Ints
-from irs_testbed.core.checks import as_numbers, check_number
+from irs_testbed.core.arrays import Complexes, Floats, Ints, as_dbm
+from irs_testbed.core.checks import as_numbers
 from irs_testbed.core.errors import InputError, excerpt
-from irs_testbed.core.limits import MAX_READINGS, MAX_RECEIVERS
-from irs_testbed.core.objective import Objective, as_objective
-from irs_testbed.core.summary import INCONCLUSIVE
+from irs_testbed.core.limits import MAX_RECEIVERS
+from irs_testbed.core.objective import Objective
 from irs_testbed.core.surface import Surface
-from irs_testbed.measurement.effect import NO_EFFECT
-from irs_testbed.measurement.engine import Engine
-from irs_testbed.measurement.events import Event, Reading, Relabelled
-from irs_testbed.measurement.guard import Guard
-from irs_testbed.measurement.memory import check_memory
-from irs_testbed.measurement.plan import Plan, Script
-from irs_testbed.measurement.tuning import Outcome, Tuning
-from irs_testbed.strategies import make_strategy
+from irs_testbed.lab.connection import Connection
+from irs_testbed.lab.interrupts import StopRequest
+from irs_testbed.lab.lab import Lab
+from irs_testbed.lab.opening import SCRIPT, facts_of, lock_new_run
+from irs_testbed.lab.tasks import changed_task, rehearse
+from irs_testbed.measurement.rig import Rig
+from irs_testbed.measurement.tuning import Outcome
+from irs_testbed.profile.schema import CampaignSettings
+from irs_testbed.storage.store import Store
 from irs_testbed.strategies.base import Task
+from irs_testbed.strategies.catalog import Choice, name_of
 
 
 def tune(
     surface: Surface,
     measure: Callable[[Ints], ArrayLike],
     measurements: int = 64,
-    strategy: str = "adaptive",
+    strategy: Choice = "adaptive",
     checks: bool = True,
     seed: int = 0,
     *,
@@ -38,79 +41,72 @@ def tune(
     optimizer: str = "auto",
     tolerance_db: float | None = None,
     codebook: ArrayLike | None = None,
+    out: str | os.PathLike[str] | None = None,
 ) -> Outcome:
-    """Find the best pattern. `measure(pattern)` sets it and returns each receiver's dBm.
+    """Find the best pattern. `measure(pattern)` sets it and returns one value per receiver.
 
-    `measurements` is the budget of training readings. Checks (baseline, drift, verification) are
-    extra calls, the last of which sets the winner; `checks=False` takes none.
+    Real values are dBm, and complex ones are amplitudes in sqrt-milliwatts. `measurements` is the
+    budget of training readings. Checks are extra calls, the last of which sets the winner;
+    `checks=False` takes none. `out` stores the run in a folder. An exception that ends the tuning
+    has the readings so far as its `recording`.
     """
-    check_number("measurements", measurements, 1, MAX_READINGS, whole=True)
-    check_number("seed", seed, 0, whole=True)
-    if tolerance_db is not None:
-        check_number("tolerance_db", tolerance_db, 1e-9)
-    task = Task(
-        surface,
-        int(measurements),
-        as_objective(objective),
-        int(seed),
-        estimator,
-        optimizer,
-        tolerance_db,
-        None if codebook is None else np.atleast_2d(surface.check_patterns(codebook)),
-    )
-    check_memory(make_strategy(strategy, task))
-    taken: list[Reading] = []
-
-    def hear(event: Event) -> None:
-        if isinstance(event, Reading):
-            taken.append(event)
-        elif isinstance(event, Relabelled):
-            notes.append(event.message)
-            for reading in event.readings:
-                taken[reading.number] = reading
-
-    def script() -> Script[Outcome]:
-        return Tuning(make_strategy(strategy, task), checks).script()
-
-    notes: list[str] = []
-    guard = Guard(listener=hear)
-    try:
-        outcome = Engine(_FunctionBench(measure), hear).run(
-            Plan(guard.watching(script) if checks else script())
-        )
-    except BaseException as error:
-        error.readings = taken  # type: ignore[attr-defined]
-        raise
-    if outcome.status == INCONCLUSIVE:
-        warnings.warn(f"The tuning is inconclusive. {NO_EFFECT}", RuntimeWarning, stacklevel=2)
-    return replace(outcome, notes=(*outcome.notes, *notes))
+    given = {"objective": objective, "tolerance_db": tolerance_db, "codebook": codebook}
+    task = Task(surface, measurements, seed=seed, estimator=estimator, optimizer=optimizer)
+    task = changed_task(task, measurements=measurements, **given)
+    rehearse(strategy, task, 0)
+    keys: dict[str, Any] = {"strategy": name_of(strategy), "measurements": task.measurements}
+    settings = CampaignSettings.model_construct(**keys, estimator=estimator, optimizer=optimizer)
+    rig, folder, stop = _FunctionRig(measure), None if out is None else Path(out), StopRequest()
+    link, stop.is_own = Connection(cast(Rig, rig), "function", settings, task), True
+    with ExitStack() as stack:
+        if folder:
+            lock_new_run(stack, folder, SCRIPT)
+        facts = facts_of(link, {"campaign": settings.to_record()}, SCRIPT)
+        rig.store = stack.enter_context(closing(Store(folder, surface, facts, durable=True)))
+        with Lab(link, rig.store, stack, lambda event: None, stop, retries=0) as lab:
+            try:
+                return lab.tune(strategy=strategy, checks=checks)
+            except BaseException as error:
+                with suppress(Exception):  # the caller's own exception matters more
+                    error.recording = rig.store.recording()  # type: ignore[attr-defined]
+                raise
 
 
-class _FunctionBench:
+class _FunctionRig:
+    """Stands in for a Rig. The function switches and measures in one call, and is never retried."""
+
+    store: Store
     real_time = False
 
     def __init__(self, measure: Callable[[Ints], ArrayLike]) -> None:
-        self._measure = measure
-        self._receivers: int | None = None
+        self.units, self.identities = dict[str, str](), dict[str, str]()
+        self.caveats, self.at = list[str](), dict[str, Any]()
+        self._measure, self._is_complex = measure, False
 
     def switch(self, pattern: Ints) -> None:
         self._pattern = pattern
 
-    def finish_sweep(self) -> Floats:
+    def finish_sweep(self) -> tuple[Floats, Complexes | None]:
         returned = self._measure(self._pattern.copy())
-        power_dbm = np.array(as_numbers(returned, "what measure returns", float), ndmin=1)
-        if power_dbm.ndim != 1:
-            raise InputError(f"measure returned {excerpt(returned)}, not one value per receiver.")
-        if not 1 <= len(power_dbm) <= MAX_RECEIVERS:
-            raise InputError(f"measure must return 1 to {MAX_RECEIVERS} values.")
-        self._receivers = self._receivers or len(power_dbm)
-        if len(power_dbm) != self._receivers:
+        values = np.array(as_numbers(returned, "what measure returns", complex), ndmin=1)
+        is_complex = np.iscomplexobj(returned)
+        if values.ndim != 1 or not 1 <= len(values) <= MAX_RECEIVERS:
             raise InputError(
-                f"measure returned {len(power_dbm)} values, but {self._receivers} at first."
+                f"measure returned {excerpt(returned)}, not one value for each of 1 to "
+                f"{MAX_RECEIVERS} receivers."
             )
-        return power_dbm
+        if not self.units:
+            names = [f"rx{k + 1}" for k in range(len(values))] if len(values) > 1 else ["rx"]
+            self.units, self._is_complex = dict.fromkeys(names, "dBm"), is_complex
+            self.store.set_facts(units=self.units)
+        if (len(values), is_complex) != (len(self.units), self._is_complex):
+            raise InputError(
+                f"measure returned {excerpt(returned)}, but {len(self.units)} "
+                f"{'complex' if self._is_complex else 'real'} value(s) at first."
+            )
+        return (as_dbm(values), values) if is_complex else (values.real.copy(), None)
 
     def _nothing(self, *_: object) -> None:
-        """The function switches and measures in one call, and handles its own faults."""
+        pass
 
-    stage = confirm = start_sweep = recover = _nothing
+    stage = confirm = start_sweep = recover = expect = distrust = _nothing

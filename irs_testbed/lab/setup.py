@@ -4,12 +4,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
 from irs_testbed.core.arrays import Complexes, Ints
+from irs_testbed.core.backends import Backend
 from irs_testbed.core.bundled_files import bundled_folder
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.hex_pattern import from_hex
@@ -21,8 +23,10 @@ from irs_testbed.devices.applying import caveats, check_applies, table_for
 from irs_testbed.devices.calibration import Calibration, covers, read_calibration
 from irs_testbed.devices.plugins import load_driver
 from irs_testbed.devices.roles import Board, Device, Receiver, Source
-from irs_testbed.profile.schema import Profile
+from irs_testbed.lab.tasks import rehearse
+from irs_testbed.profile.schema import PERFECT, Profile
 from irs_testbed.sim.simulation import Simulation
+from irs_testbed.sim.world import World
 from irs_testbed.strategies.base import Task
 
 _SMALLEST_DEFAULT_BUDGET = 128
@@ -63,7 +67,7 @@ class Setup:
         self.calibrations = {device.name: self._calibrations(device) for device in self.devices}
         self.offsets_db = [self._offset_db(receiver) for receiver in self.receivers]
         self.surface = self._surface()
-        self.task = self._task()
+        self.task = self.task_for(profile.campaign.strategy)
 
     @property
     def devices(self) -> list[Device]:
@@ -104,6 +108,18 @@ class Setup:
             yield
         except InputError as error:
             raise InputError(f"{self._document.locate(where)}: {error}") from error
+
+    def world(self, real_time: bool, record: TextIO | None = None) -> World:
+        settings, seed = self.profile.simulation, self.task.seed
+        return World(self.simulation(), settings, self.devices, seed, real_time, record)
+
+    def rehearse(self, backend: Backend) -> int:
+        """Refuse a campaign that could not finish. Returns the most training readings it takes."""
+        name = self.profile.campaign.strategy
+        with self.blaming("campaign", "strategy"):
+            if name == PERFECT and backend is Backend.HARDWARE:
+                raise InputError("only a simulation has perfect knowledge. Add --backend sim.")
+            return 1 if name == PERFECT else rehearse(name, self.task, len(self.receivers))
 
     def simulation(self) -> Simulation:
         settings, frequency_hz = self.profile.simulation, self.profile.frequency_hz
@@ -205,7 +221,7 @@ class Setup:
             panels.append(panel)
         return panels
 
-    def _task(self) -> Task:
+    def task_for(self, strategy: str) -> Task:
         settings, names = self.profile.campaign, [receiver.name for receiver in self.receivers]
         with self.blaming("campaign", "objective"):
             objective = Objective(
@@ -215,8 +231,8 @@ class Setup:
             )
             objective.check(len(names) or 1)
         with self.blaming("campaign", "codebook"):
-            codebook = self._codebook()
-        per_group = 1 if settings.strategy == "adaptive" else 5
+            codebook = self._codebook if strategy == "codebook" else None
+        per_group = 1 if strategy == "adaptive" else 5
         budget = max(per_group * self.surface.n_groups, _SMALLEST_DEFAULT_BUDGET)
         return Task(
             self.surface,
@@ -229,9 +245,10 @@ class Setup:
             codebook,
         )
 
+    @cached_property
     def _codebook(self) -> Ints | None:
         entries = self.profile.campaign.codebook
-        if entries is None or self.profile.campaign.strategy != "codebook":
+        if entries is None:
             return None
         if isinstance(entries, str):
             from irs_testbed.logs import read_codebook

@@ -3,6 +3,7 @@
 A drifting gain moves both references alike. A changed channel moves them apart, or all at once.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -10,6 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from irs_testbed.core.arrays import Floats
+from irs_testbed.core.reading import BASELINE, REFERENCE, TRAINING, Reading
 
 _SMALLEST_SPLIT_DB = 0.3  # between the two references; real benches wander by less
 _SMALLEST_JUMP_DB = 1.0  # of both together, from one check to the next
@@ -28,6 +30,14 @@ class Check:
     after_readings: int  # training readings before it
     time_s: float
     power_dbm: Floats  # (2, repeats, K)
+
+    @classmethod
+    def of(cls, readings: Sequence[Reading], after_readings: int) -> "Check":
+        """From readings of the first reference, then as many of the second."""
+        power_dbm = np.array([reading.level_dbm for reading in readings])
+        return cls(
+            after_readings, readings[-1].time_s, power_dbm.reshape(2, len(readings) // 2, -1)
+        )
 
     @property
     def level_dbm(self) -> Floats:
@@ -87,7 +97,7 @@ class DriftWatch:
             self._suspect = None
             return None
         if self._suspect is None and check.repeats == 1:
-            self._suspect = check  # one wild reading is no proof: wait for the next check
+            self._suspect = check  # one outlier is no proof: wait for the next check
             return None
         first_seen = self._suspect or check
         self._breaks.append(len(self._checks))
@@ -131,6 +141,26 @@ class DriftWatch:
             ]
         )
         return curves[:-1] - curves[-1]
+
+
+def watch_of(readings: Iterable[Reading]) -> tuple[DriftWatch | None, list[str]]:
+    """The watch over the whole checks among stored readings, and the changes that it found."""
+    checks: dict[int, list[Reading]] = {}
+    done = 0
+    for reading in readings:
+        done += reading.kind == TRAINING
+        if reading.kind == REFERENCE or (reading.kind == BASELINE and not done):
+            checks.setdefault(done, []).append(reading)
+    watch, references, changes = None, None, list[str]()
+    for done, check in checks.items():
+        labels = [reading.pattern.tobytes() for reading in check]
+        pair = labels[0], labels[-1]
+        is_whole = pair[0] != pair[1] and labels == [p for p in pair for _ in labels[1::2]]
+        if is_whole and watch is None:
+            watch, references = DriftWatch(Check.of(check, done)), pair
+        elif is_whole and watch and pair == references:
+            changes += filter(None, [watch.add(Check.of(check, done))])
+    return watch, changes
 
 
 def drift_notes(drift_db: Floats) -> list[str]:

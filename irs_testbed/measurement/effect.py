@@ -70,11 +70,13 @@ def labels_of(patterns: Sequence[Ints] | Ints) -> Ints:
     return np.array([hash(pattern.tobytes()) for pattern in patterns], np.int64)
 
 
-def is_decided_by(objective: Objective, shown: Bools, level_dbm: Floats) -> bool:
-    """Whether the receivers that show an effect have a say in the objective."""
-    nudges_db = np.vstack([np.eye(len(shown))[shown], -np.eye(len(shown))[shown]])
-    changes_db = objective.score_db(level_dbm + nudges_db) - objective.score_db(level_dbm)
-    return bool((np.abs(changes_db) > 0.1).any())
+def is_decided_by(objective: Objective, shown: Bools, level_dbm: Floats) -> Bools:
+    """(F, K) to (F,): whether the receivers that show an effect have a say in the objective."""
+    nudges_db = np.eye(shown.shape[1])[:, None] * shown
+    changes_db = objective.score_db(
+        level_dbm + np.array([nudges_db, -nudges_db])
+    ) - objective.score_db(level_dbm)
+    return np.abs(changes_db).max(axis=(0, 1)) > 0.1
 
 
 def extreme_patterns(surface: Surface, patterns: Sequence[Ints], power_dbm: Floats) -> list[Ints]:

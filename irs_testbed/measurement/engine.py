@@ -10,15 +10,16 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from threading import Event as Flag
-from time import perf_counter
+from time import perf_counter, time
 from typing import Protocol
 
 import numpy as np
 
-from irs_testbed.core.arrays import Floats, Ints
-from irs_testbed.core.errors import DeviceError, IrsError
+from irs_testbed.core.arrays import Complexes, Floats, Ints
+from irs_testbed.core.errors import DeviceError, Stopped
+from irs_testbed.core.reading import Point, Reading
 from irs_testbed.core.units import format_duration
-from irs_testbed.measurement.events import Fault, Listener, Reading, Waiting
+from irs_testbed.measurement.events import Fault, Listener, Waiting
 from irs_testbed.measurement.plan import Plan, Result, measure
 
 RETRIES = 6  # for short work, such as `doctor`
@@ -29,10 +30,6 @@ _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.2, 10.0
 def pause_s(attempt: int) -> float:
     """Before a retry, counted from 0: none at first, and then doubling."""
     return min(_FIRST_PAUSE_S * 2 ** min(attempt - 1, 16), _LONGEST_PAUSE_S) if attempt > 0 else 0
-
-
-class Stopped(IrsError):
-    """The user asked to stop, and the reading under way has been stored."""
 
 
 class DevicesFailed(DeviceError):
@@ -48,12 +45,13 @@ class Bench(Protocol):
     """All the devices, as the engine sees them. Each call may raise DevicesFailed."""
 
     real_time: bool  # or else pauses are skipped
+    at: Point  # where the devices stand
 
     def stage(self, pattern: Ints) -> None: ...
     def switch(self, pattern: Ints) -> None: ...
     def confirm(self) -> None: ...
     def start_sweep(self) -> None: ...
-    def finish_sweep(self) -> Floats: ...
+    def finish_sweep(self) -> tuple[Floats, Complexes | None]: ...
     def recover(self, receiver: int | None = None) -> None: ...
 
 
@@ -73,6 +71,7 @@ class Engine:
     ) -> None:
         self.spent_s: Counter[str] = Counter()
         self.readings_taken = 0
+        self.must_recover = False  # its last work was cut short
         self._bench, self._listener = bench, listener
         self._retries, self._patience_s = retries, patience_s
         self._stop = stop or Flag()
@@ -122,9 +121,11 @@ class Engine:
                 with self._timing("switching"):
                     bench.stage(np.asarray(due[1].pattern, int))
             with self._timing("measuring"):
-                power_dbm = bench.finish_sweep()
+                power_dbm, amplitude = bench.finish_sweep()
             compact = pattern.astype(np.uint8)
-            unconfirmed = Reading(step.kind, compact, power_dbm, number=self.readings_taken)
+            unconfirmed = Reading(
+                step.kind, compact, power_dbm, time(), self.readings_taken, bench.at, amplitude
+            )
 
     def _accept(self, plan: Plan[Result], reading: Reading) -> None:
         with self._timing("storing"):
@@ -136,7 +137,9 @@ class Engine:
 
     def persist(self, work: Callable[[], None]) -> None:
         """Do some work on the bench, reopening its devices and starting again if they fail."""
-        self._failures_in_a_row, waiting = 0, None
+        self._failures_in_a_row = 0
+        waiting = Waiting("The last call was cut short.", 0) if self.must_recover else None
+        self.must_recover = False
         while True:
             try:
                 if waiting:

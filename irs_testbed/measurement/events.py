@@ -1,31 +1,10 @@
 """What the engine tells the store and the console."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from time import time
+from dataclasses import dataclass
 
-from irs_testbed.core.arrays import Floats, Ints
+from irs_testbed.core.reading import TRAINING, Reading
 from irs_testbed.strategies.base import Forecast, Task
-
-TRAINING = "training"  # the only kind that feeds a fit; the others are checks
-BASELINE = "baseline"
-REFERENCE = "reference"
-VERIFICATION = "verification"
-RESUME = "resume"
-EFFECT = "effect"  # tests whether the patterns move the power at all
-PROBE = "probe"  # tests whether the signal is there, and the receivers are measuring
-DISCARDED = "discarded"  # taken during a dropout, or from a frozen receiver
-
-
-@dataclass(frozen=True)
-class Reading:
-    """One power from each receiver, taken while the boards are known to have held the pattern."""
-
-    kind: str
-    pattern: Ints
-    power_dbm: Floats
-    time_s: float = field(default_factory=time)
-    number: int = 0  # its place in the run
 
 
 @dataclass(frozen=True)
@@ -58,17 +37,29 @@ class Waiting:
 
 
 @dataclass(frozen=True)
-class Started:
-    """The devices are open, and the run is about to take its first reading or to carry on."""
+class Opened:
+    """The devices are open."""
 
     title: str
     backend: str
-    task: Task
-    planned: int
     units: dict[str, str]  # by receiver
     identities: dict[str, str]  # by device
-    earlier: Sequence[Reading]
 
 
-Event = Started | Reading | Forecast | Fault | ChannelChange | Relabelled | Waiting
+@dataclass(frozen=True)
+class Started:
+    """A tuning, or a list of patterns, is about to be measured or to carry on."""
+
+    task: Task
+    planned: int
+    earlier: Sequence[Reading] = ()
+    kind: str = TRAINING  # of the readings that are planned
+
+
+@dataclass(frozen=True)
+class Ended:
+    """A piece of work is over."""
+
+
+Event = Opened | Started | Ended | Reading | Forecast | Fault | ChannelChange | Relabelled | Waiting
 Listener = Callable[[Event], None]

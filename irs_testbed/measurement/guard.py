@@ -12,18 +12,12 @@ import numpy as np
 
 from irs_testbed.core.arrays import Floats, Ints
 from irs_testbed.core.errors import DeviceError
+from irs_testbed.core.reading import DISCARDED, PROBE, Reading
 from irs_testbed.core.units import format_duration
 from irs_testbed.measurement.alarms import JUMP_DB, WINDOW, Alarm, implausible, repeating
 from irs_testbed.measurement.effect import labels_of, repeat_noise, shows_effect
-from irs_testbed.measurement.engine import PATIENCE_S, pause_s
-from irs_testbed.measurement.events import (
-    DISCARDED,
-    PROBE,
-    Listener,
-    Reading,
-    Relabelled,
-    Waiting,
-)
+from irs_testbed.measurement.engine import pause_s
+from irs_testbed.measurement.events import Listener, Relabelled, Waiting
 from irs_testbed.measurement.plan import Plan, Result, Script, measure
 
 _QUICK_ATTEMPTS = 50  # without a pause between them
@@ -36,13 +30,11 @@ class Guard:
     """Remembers the sound readings of one channel, and judges each new one by them."""
 
     def __init__(
-        self,
-        receivers: Sequence[str] = (),
-        listener: Listener = lambda event: None,
-        patience_s: float = PATIENCE_S,
+        self, receivers: Callable[[], list[str]], listener: Listener, patience_s: float
     ) -> None:
         self.readings: list[Reading] = []
         self._receivers, self._listener, self._patience_s = receivers, listener, patience_s
+        self._claimed = 0  # how many of them belong to plans that have ended
         self._known_dbm: dict[int, Floats] = {}  # the latest level of each pattern
         self._alarm: Alarm | None = None
         self._suspect = 0  # this and the next two are places in `readings`: the first in doubt,
@@ -59,11 +51,19 @@ class Guard:
                 self._add(reading)
             was_probed = reading.kind == PROBE
 
-    def watching(self, script: Callable[[], Script[Result]], first: int = 0) -> Script[Result]:
-        """Run a script, which has already had the readings from place `first` on."""
-        plan = Plan(script())
-        plan.replay(self.readings[first:])
-        given, in_flight = len(self.readings), 0
+    @property
+    def unclaimed(self) -> list[Reading]:
+        return self.readings[self._claimed :]
+
+    def abandon(self) -> None:
+        """The plan was cut short, and the next one starts afresh."""
+        self._claimed, self._alarm = len(self.readings), None
+
+    def watching(self, script: Callable[[], Script[Result]], aside: bool = False) -> Script[Result]:
+        """Run a script. It gets the unclaimed readings first, unless it runs `aside` from them."""
+        first = len(self.readings) if aside else self._claimed
+        plan, in_flight = Plan(script()), 0
+        given = first
 
         def deliver(reading: Reading) -> None:
             nonlocal in_flight
@@ -77,20 +77,20 @@ class Guard:
                     first = given = min(first, len(self.readings))
                     plan = Plan(script())
             if not self._alarm:
-                plan.replay(self.readings[given:])
-                given = len(self.readings)
+                given += plan.replay(self.readings[given:])
             if not self._alarm and in_flight < len(plan.due):
                 in_flight += 1
                 yield replace(plan.due[in_flight - 1], deliver=deliver)
             elif in_flight:
                 yield None
             else:
+                self._claimed = min(self._claimed, first) if aside else given
                 return plan.result
 
     def _add(self, reading: Reading) -> None:
         self.readings.append(reading)
         label = hash(reading.pattern.tobytes())
-        earlier_dbm, self._known_dbm[label] = self._known_dbm.get(label), reading.power_dbm
+        earlier_dbm, self._known_dbm[label] = self._known_dbm.get(label), reading.level_dbm
         recent = self._window(len(self.readings))
         if self._alarm or len(recent) < 2:
             return
@@ -108,7 +108,7 @@ class Guard:
 
     def _investigate(self, alarm: Alarm, first: int) -> Script[None]:
         k, past = alarm.receiver, self._window(self._suspect)
-        name = self._receivers[k] if self._receivers else f"receiver {k}"
+        name = self._receivers()[k]
         past_dbm = _levels(past)[:, k]
         extremes = [past[place].pattern for place in (past_dbm.argmax(), past_dbm.argmin())]
         if alarm.is_frozen:
@@ -118,7 +118,7 @@ class Guard:
         self._alarm, self._probed = None, len(self.readings)
 
     def _check_receiver(self, k: int, name: str, extremes: list[Ints]) -> Script[None]:
-        frozen_dbm = self.readings[self._suspect].power_dbm[k]
+        frozen_dbm = self.readings[self._suspect].level_dbm[k]
 
         def is_alive(probes_dbm: Floats) -> bool:
             return bool((probes_dbm[-1] != frozen_dbm).any())
@@ -131,7 +131,7 @@ class Guard:
 
     def _check_signal(self, k: int, name: str, extremes: list[Ints], first: int) -> Script[None]:
         past, suspect = self._window(self._suspect), self.readings[self._suspect]
-        known_dbm, suspect_dbm = _levels(past)[:, k].max(), suspect.power_dbm[k]
+        known_dbm, suspect_dbm = _levels(past)[:, k].max(), suspect.level_dbm[k]
         fall_db = max(_LEAST_FALL_DB, _FALL_SIGMAS * _noise_db(past)[k])
         probes = yield from measure(PROBE, [extremes[0], suspect.pattern])
         witness_dbm, again_dbm = _levels(probes)[:, k]
@@ -174,7 +174,7 @@ class Guard:
     ) -> list[Reading]:
         limit_dbm = min(floor_dbm + _NEAR_FLOOR_DB, (floor_dbm + known_dbm) / 2)
         start = self._suspect
-        while start > self._settled and self.readings[start - 1].power_dbm[k] < limit_dbm:
+        while start > self._settled and self.readings[start - 1].level_dbm[k] < limit_dbm:
             start -= 1
         return self._discard(start, f"The signal dropped out at {name}")
 
@@ -214,7 +214,7 @@ class Guard:
 
 
 def _levels(readings: Sequence[Reading]) -> Floats:
-    return np.array([reading.power_dbm for reading in readings])
+    return np.array([reading.level_dbm for reading in readings])
 
 
 def _noise_db(readings: Sequence[Reading]) -> Floats:

@@ -2,7 +2,7 @@
 
 import errno
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
@@ -14,8 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from irs_testbed.core.arrays import Floats, Ints
+from irs_testbed.core.arrays import Complexes, Floats, Ints
 from irs_testbed.core.errors import DeviceError, IrsError, excerpt
+from irs_testbed.core.reading import Point
 from irs_testbed.devices import Board, Device, Receiver, Source
 from irs_testbed.measurement.engine import DevicesFailed, pause_s
 from irs_testbed.measurement.events import Fault
@@ -95,6 +96,7 @@ class Rig:
         self.sources = [device for device in devices if isinstance(device, Source)]
         self.settling_time_s, self.real_time = settling_time_s, real_time
         self.after_opening: Callable[[], None] = lambda: None
+        self.at: Point = {}
         self._staging = staging
         self._slots = {device: _Slot(device, real_time) for device in devices}
         self._offsets_db = dict(zip(self.receivers, offsets_db, strict=False))
@@ -156,7 +158,7 @@ class Rig:
                 failure.faults, "RF MAY STILL BE ON: turn it off by hand."
             ) from None
         finally:
-            with suppress(KeyboardInterrupt):  # it must not hide that warning
+            with suppress(KeyboardInterrupt, SystemExit):  # it must not hide that warning
                 _wait(list(closing.values()), _CLOSE_DEADLINE_S)
 
     def stage(self, pattern: Ints) -> None:
@@ -178,8 +180,17 @@ class Rig:
         read = partial(self._read, settled_s=self._switched_s + self.settling_time_s)
         self._sweep = {receiver: self._slots[receiver].start(read) for receiver in self.receivers}
 
-    def finish_sweep(self) -> Floats:
-        return np.array(_collect(self._sweep))
+    def finish_sweep(self) -> tuple[Floats, Complexes | None]:
+        return np.array(_collect(self._sweep)), None
+
+    def expect(self, patterns: Callable[[], Iterator[Ints]]) -> None:
+        for board in self.boards:
+            board.expect(map(partial(self.part_for, board), patterns()))
+
+    def distrust(self) -> None:
+        """Have the boards opened again: an exchange may have been cut short."""
+        for board in self.boards:
+            self._slots[board].is_sound = False
 
     def set_output(self, on: bool) -> None:
         job = lambda source: source.set_output(on)  # noqa: E731
@@ -230,7 +241,7 @@ def _collect_undisturbed(futures: dict[Device, Future[Any]]) -> list[Any]:
     """Ctrl-C has to wait: a source's thread dies with the process, and RF would stay on."""
     end_s = perf_counter() + _OPEN_DEADLINE_S
     while True:
-        with suppress(KeyboardInterrupt):
+        with suppress(KeyboardInterrupt, SystemExit):
             return _collect(futures, max(end_s - perf_counter(), 0))
 
 

@@ -1,6 +1,6 @@
 """The keys of a profile. Each driver adds its own to its entry."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -16,42 +16,24 @@ from irs_testbed.core import limits
 from irs_testbed.core.errors import InputError, excerpt, unknown_name
 from irs_testbed.core.objective import OBJECTIVES
 from irs_testbed.core.settings import (
-    Decibels,
-    Fraction,
     Hertz,
     PositiveDecibels,
     Seconds,
     Settings,
+    choice,
     refusal,
 )
-from irs_testbed.devices.calibration import Calibrations
-from irs_testbed.devices.emulation import FAULTS
 from irs_testbed.devices.plugins import driver_names, load_driver
 from irs_testbed.devices.roles import BoardOptions, DeviceOptions, ReceiverOptions, SourceOptions
 from irs_testbed.estimation import ESTIMATORS
 from irs_testbed.measurement.engine import PATIENCE_S, RETRIES
-from irs_testbed.measurement.tuning import CHECK_REPEATS, REFERENCE_INTERVAL
+from irs_testbed.measurement.training import Checks
 from irs_testbed.optimization import OPTIMIZERS
-from irs_testbed.sim.scenarios import SCENARIOS
+from irs_testbed.sim.settings import SimulationSettings
 from irs_testbed.strategies import STRATEGIES
 
 PERFECT = "perfect"  # the bound that only a simulation knows, offered beside the strategies
 _MOST_BOARDS = 64
-
-
-def _one_of(what: str, allowed: Collection[str]) -> AfterValidator:
-    def check(name: str) -> str:
-        if name not in allowed:
-            raise InputError(unknown_name(what, name, allowed))
-        return name
-
-    return AfterValidator(check)
-
-
-def _choice(what: str, allowed: Collection[str], default: str) -> Any:
-    field: Any = Field(default, json_schema_extra={"enum": list(allowed)})
-    field.metadata.append(_one_of(what, allowed))
-    return field
 
 
 def _by_driver(role: str) -> Callable[[Any, ValidationInfo], Any]:
@@ -91,7 +73,7 @@ class SurfaceSettings(Settings):
 
 
 class CampaignSettings(Settings):
-    strategy: str = _choice("strategy", [*STRATEGIES, PERFECT], "adaptive")
+    strategy: str = choice("strategy", [*STRATEGIES, PERFECT], "adaptive")
     """How patterns are chosen."""
     measurements: int | None = Field(None, ge=1, le=limits.MAX_READINGS)
     """The budget of training readings. Default: the codebook's length, or else one (adaptive) or
@@ -100,15 +82,15 @@ class CampaignSettings(Settings):
     """Stop an adaptive campaign once less gain than this is expected from more readings."""
     seed: int = Field(0, ge=0, lt=2**63)
     """Seeds the patterns and, on simulated backends, the channel."""
-    objective: str = _choice("objective", OBJECTIVES, "max-min")
+    objective: str = choice("objective", OBJECTIVES, "max-min")
     """What to optimise."""
     weights: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
     """Factors on the receivers' powers, by name. The default is 1."""
     suppress: list[str] = Field(default_factory=list)
     """The receivers, by name, that the `contrast` objective suppresses."""
-    estimator: str = _choice("estimator", ESTIMATORS, "auto")
+    estimator: str = choice("estimator", ESTIMATORS, "auto")
     """How the channel is fitted."""
-    optimizer: str = _choice("optimizer", OPTIMIZERS, "auto")
+    optimizer: str = choice("optimizer", OPTIMIZERS, "auto")
     """How the pattern is computed from the channel."""
     codebook: list[str] | str | None = None
     """For the `codebook` strategy: a file, or a list of hex patterns. Default: steering beams."""
@@ -121,67 +103,15 @@ class CampaignSettings(Settings):
     `patience`."""
     patience_s: Seconds = PATIENCE_S
     """How long a run waits for a failed device, a lost signal or a frozen receiver."""
-    reference_interval: int = Field(REFERENCE_INTERVAL, ge=1)
+    reference_interval: int = Field(Checks.interval, ge=1)
     """Training readings between drift checks. Each check takes two readings."""
-    check_repeats: int = Field(CHECK_REPEATS, ge=2, le=1000)
+    check_repeats: int = Field(Checks.repeats, ge=2, le=1000)
     """Readings averaged for the baseline and for the verification."""
 
     @property
     def brief_retries(self) -> int:
         """For work that someone is waiting for, such as `doctor`."""
         return RETRIES if self.retries is None else self.retries
-
-
-class FaultSettings(Settings):
-    rate: Fraction = 0.0
-    """The share of readings that meet a fault."""
-    kinds: list[Annotated[str, _one_of("fault", FAULTS)]] = Field(
-        default_factory=lambda: [kind for kind in FAULTS if kind != "late-opening"]
-    )
-    """Which faults. Default: all that a device can have, except `late-opening`."""
-    seed: int = Field(0, ge=0)
-    """Seeds when they strike."""
-
-
-class Spell(Settings):
-    at: int = Field(0, ge=0)
-    """The first reading that it affects, from 0, checks included."""
-    readings: int | None = Field(None, ge=1)
-    """How many it affects. Default: all the rest."""
-
-    def covers(self, reading: int) -> bool:
-        return self.at <= reading and (self.readings is None or reading < self.at + self.readings)
-
-
-class SimulationSettings(Settings):
-    scenario: str = _choice("scenario", SCENARIOS, "room")
-    """The channel model."""
-    jitter_db: PositiveDecibels | None = None
-    """The standard deviation of a random gain on each reading. Default: the scenario's."""
-    quantization_db: PositiveDecibels = 0.0
-    """The step that readings are rounded to."""
-    drift_db: Decibels = 0.0
-    """Gain drift per 1,000 readings."""
-    coupling: Fraction = 0.0
-    """How much its neighbours change an element's reflection."""
-    stuck: Fraction = 0.0
-    """The share of elements that never switch."""
-    calibration: Calibrations = Field(default_factory=list)
-    """A file with the states that the simulated boards truly have. Default: as the profile says."""
-    channel_change_at: int | None = Field(None, ge=0)
-    """The reading, checks included, from which the channel is a new draw."""
-    settling_time_s: Seconds = 0.0
-    """Emulators only: how long a latched pattern takes to act."""
-    lag: int = Field(0, ge=0, le=100)
-    """By how many readings the receivers' answers trail."""
-    dropout: Spell | None = None
-    """The receivers read only the noise floor, as when the transmitter is off."""
-    frozen_board: Spell | None = None
-    """The boards acknowledge patterns, but do not switch."""
-    frozen_receiver: Spell | None = None
-    """The first receiver repeats its last reading. On `sim`, opening it again ends that."""
-    faults: FaultSettings = Field(default_factory=FaultSettings)
-    """Emulators only: injected faults."""
 
 
 _Board = Annotated[SerializeAsAny[BoardOptions], BeforeValidator(_by_driver("board"))]

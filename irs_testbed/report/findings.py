@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from irs_testbed.analysis.answer import Analysis, NoFitError, analyze_recording, own_result
+from irs_testbed.analysis.answer import NoFitError, analyze_recording, own_result
 from irs_testbed.analysis.drift import find_drift
-from irs_testbed.analysis.recording import Method, Recording
 from irs_testbed.core.arrays import Floats, Ints
 from irs_testbed.core.errors import InputError
-from irs_testbed.core.summary import INCONCLUSIVE
-from irs_testbed.estimation import estimate
+from irs_testbed.core.recording import Method, Recording
+from irs_testbed.estimation import Fit, estimate
 from irs_testbed.optimization import optimize
 from irs_testbed.strategies import make_strategy
 from irs_testbed.strategies.base import Task
@@ -34,7 +33,7 @@ class Choice:
 class Findings:
     recording: Recording
     method: Method
-    analysis: Analysis | None  # None if the readings allow no fit
+    fit: Fit | None  # None if the readings allow none
     drift_db: Floats  # (M, K)
     notes: list[str]
     is_inconclusive: bool
@@ -60,60 +59,60 @@ class Findings:
 
 
 def investigate(recording: Recording, method: Method) -> Findings:
-    run = recording.run
     result = own_result(recording, method)
     try:
-        analysis = analyze_recording(recording, method)
-        drift_db, notes = analysis.drift_db, analysis.notes
+        found = analyze_recording(recording, method)
+        drift_db, notes = found.drift_db, found.notes
     except NoFitError as error:
-        if run is None:
+        if not recording.is_run:
             raise
         cause = str(error).removeprefix(f"{recording.path}: ")
-        analysis, (drift_db, notes) = None, find_drift(recording)
+        found, (drift_db, notes) = None, find_drift(recording)
         notes.append(f"There is no fit, so some figures are missing: {cause}")
-        notes = list(dict.fromkeys([*(run.result["notes"] if run.result else ()), *notes]))
-    status = analysis.status if analysis else run and run.status
-    findings = Findings(recording, method, analysis, drift_db, notes, status == INCONCLUSIVE)
-    if findings.is_inconclusive:
-        return replace(findings, analysis=None)
-    if not len(drift_db):
+    fit = found.fit if found else None
+    findings = Findings(
+        recording, method, fit, drift_db, notes, bool(found and found.is_inconclusive)
+    )
+    if not len(drift_db) or findings.is_inconclusive:
         return findings
 
     def choice(label: str, pattern: Ints, measured_dbm: Floats | None = None) -> Choice:
-        predicted_dbm = analysis.fit.predict(pattern[None])[0] if analysis else None
+        predicted_dbm = fit.predict(pattern) if fit else None
         return Choice(label, pattern, predicted_dbm, measured_dbm)
 
-    winner = choice("Recommended", analysis.pattern) if analysis else None
+    winner = choice("Recommended", found.pattern) if found and found.pattern is not None else None
     if result:
-        pattern, measured_dbm = np.array(result["pattern"]), np.array(result["measured_dbm"])
+        pattern, measured_dbm = np.array(result["pattern"]), result["measured_dbm"]
         winner = Choice(
-            "Deployed", pattern, analysis.predicted_dbm if analysis else None, measured_dbm
+            "Deployed",
+            pattern,
+            found.predicted_dbm if found else None,
+            measured_dbm and np.array(measured_dbm),
         )
     patterns, power_dbm = recording.patterns[recording.training], findings.training_dbm
     best = method.objective.score_db(power_dbm).argmax()
-    surface = analysis.fit.surface if analysis else recording.surface
+    surface = fit.surface if fit else recording.surface
     csm = make_strategy("csm", Task(surface, len(patterns), method.objective))
     return replace(
         findings,
         winner=winner,
         rms=choice("RMS", patterns[best], recording.power_dbm[recording.training][best]),
         csm=choice("CSM", csm.conclude(patterns, power_dbm).pattern),
-        refits=_refits(analysis, patterns, power_dbm) if analysis else (),
+        refits=_refits(findings, fit, winner.pattern) if fit and winner else (),
     )
 
 
-def _refits(analysis: Analysis, patterns: Ints, power_dbm: Floats) -> tuple[tuple[int, float], ...]:
+def _refits(findings: Findings, final: Fit, winner: Ints) -> tuple[tuple[int, float], ...]:
     """What stopping early would have given, as the fit to all the readings judges it."""
-    method, goal = analysis.method, analysis.method.objective
+    recording, method, goal = findings.recording, findings.method, findings.method.objective
+    patterns, power_dbm = recording.patterns[recording.training], findings.training_dbm
     most, points = min(len(patterns) * 0.6, _MOST_TO_REFIT), []
     if most >= _FEWEST_TO_REFIT:
         counts = np.geomspace(max(_FEWEST_TO_REFIT, most / 40), most, _REFITS).round().astype(int)
         for count in np.unique(counts).tolist():
             with suppress(InputError):  # the first rows of a log may all be one pattern
                 early = patterns[:count], power_dbm[:count]
-                fit = estimate(
-                    analysis.recording.surface, *early, method.estimator, seed=method.seed
-                )
+                fit = estimate(recording.surface, *early, method.estimator, seed=method.seed)
                 pattern = optimize(fit.surface, fit.channel, goal, seed=method.seed).pattern
-                points.append((count, float(goal.score_db(analysis.fit.predict(pattern)))))
-    return (*points, (len(patterns), float(goal.score_db(analysis.predicted_dbm))))
+                points.append((count, float(goal.score_db(final.predict(pattern)))))
+    return (*points, (len(patterns), float(goal.score_db(final.predict(winner)))))

@@ -9,9 +9,9 @@ from pathlib import Path
 import jinja2
 
 from irs_testbed.analysis.outputs import check_absent
-from irs_testbed.analysis.recording import Method, Recording
 from irs_testbed.console.terminal import plain
 from irs_testbed.core.errors import InputError
+from irs_testbed.core.recording import Method, Recording
 from irs_testbed.core.text_files import reading, replacing
 from irs_testbed.report import power_charts, surface_charts, tables
 from irs_testbed.report.canvas import Chart, Painter, render
@@ -32,7 +32,7 @@ _HEAD_BYTES = 1000
 
 def default_path(recording: Recording) -> Path:
     path = recording.path
-    return path / "report.html" if recording.run else path.with_name(f"{path.stem}-report.html")
+    return path / "report.html" if recording.is_run else path.with_name(f"{path.stem}-report.html")
 
 
 def write_report(
@@ -47,7 +47,7 @@ def write_report(
         for name, ending in product(_CHARTS, ("png", "pdf")):
             check_absent(figures / f"{name}.{ending}", force, recording.path)
 
-    findings = investigate(recording, method)
+    findings = investigate(recording.split()[-1], method)
     drawn = (render(name, title, paint, findings) for name, (title, paint) in _CHARTS.items())
     charts = [chart for chart in drawn if chart]
     contents = {path: _html(findings, charts, mark).encode()}

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from irs_testbed.core.arrays import Floats
-from irs_testbed.measurement.events import (
+from irs_testbed.core.reading import (
     BASELINE,
     DISCARDED,
     EFFECT,
@@ -87,7 +87,7 @@ def timeline(figure: Figure, findings: Findings) -> str | None:
         axes.grid()
         _mark_events(axes, findings, scale_s)
     stack[-1].set_xlabel(x_label)
-    if recording.run or not recording.training.all():
+    if recording.is_run or not recording.training.all():
         canvas.legend(figure)
     caption = "Every reading as it was taken."
     if (np.cumsum(recording.training)[recording.kinds == REFERENCE] > 0).any():
@@ -115,9 +115,11 @@ def _dots(axes: Axes, x: Floats, y: Floats, colour: str, marker: str, label: str
 
 
 def _mark_events(axes: Axes, findings: Findings, scale_s: float) -> None:
-    run = findings.recording.run
+    run = findings.recording
     for kind, (label, colour, dashes) in _EVENTS.items():
-        if run and (times_s := [event.time_s for event in run.events if event.kind == kind]):
+        if run.time_s is not None and (
+            times_s := [event.time_s for event in run.events if event.kind == kind]
+        ):
             # Faults can be many, so they are ticks along the top and hide no reading.
             axes.vlines(
                 (np.array(times_s) - run.time_s[0]) / scale_s, 0.93 * (kind == "fault"), 1,
@@ -154,9 +156,9 @@ def convergence(figure: Figure, findings: Findings) -> str | None:
 
 
 def prediction(figure: Figure, findings: Findings) -> str | None:
-    if findings.analysis is None:
+    if findings.fit is None:
         return None
-    fit, winner, measured_dbm = findings.analysis.fit, findings.winner, findings.training_dbm
+    fit, winner, measured_dbm = findings.fit, findings.winner, findings.training_dbm
     for k, axes in enumerate(canvas.panels(figure, findings, 2.8)):
         unseen, unit = np.isfinite(fit.holdout_dbm[:, k]), findings.recording.units[k]
         _dots(axes, measured_dbm[unseen, k], fit.holdout_dbm[unseen, k], BLUE, ".", "Held out")

@@ -32,8 +32,10 @@ def rivals(figure: Figure, findings: Findings) -> str | None:
     if findings.rms is None:
         return None
     _draw_patterns(figure, findings.recording.surface, findings.choices)
-    run = findings.recording.run
-    steered = run and run.profile["campaign"]["strategy"] in ("adaptive", "greedy")
+    steered = findings.recording.profile.get("campaign", {}).get("strategy") in (
+        "adaptive",
+        "greedy",
+    )
     return (
         "From the same readings, random-max sampling (RMS) keeps the best one, and the conditional "
         "sample mean (CSM) gives each element the state with the best mean reading. "
@@ -59,9 +61,9 @@ def _draw_patterns(figure: Figure, surface: Surface, choices: list[Choice]) -> N
 
 
 def channel(figure: Figure, findings: Findings) -> str | None:
-    if findings.analysis is None:
+    if findings.fit is None:
         return None
-    fit, names = findings.analysis.fit, canvas.labels(findings)[: canvas.MOST_PANELS]
+    fit, names = findings.fit, canvas.labels(findings)[: canvas.MOST_PANELS]
     gains = np.where(fit.surface.groups == HELD, np.nan, _relative_gains(fit))
     amplitude_db = to_dbm(np.abs(gains) ** 2)
     panel_inches = min(2.7 * _height_over_width(fit.surface), 2.8 if len(names) < 3 else 1.9)
@@ -96,9 +98,9 @@ def _relative_gains(fit: Fit) -> Complexes:
 
 
 def spectrum(figure: Figure, findings: Findings) -> str | None:
-    if findings.analysis is None:
+    if findings.fit is None:
         return None
-    fit = findings.analysis.fit
+    fit = findings.fit
     surface = fit.surface
     spacing = np.min([panel.spacing or (0.5, 0.5) for panel in surface.panels], axis=0)
     # A path's slope is the sum of two direction cosines, and repeats every 1 / spacing.

@@ -27,7 +27,7 @@ class Table:
 
 def headlines(findings: Findings) -> list[tuple[str, str]]:
     """A few large figures, each with what it is."""
-    goal, winner, analysis = findings.method.objective, findings.winner, findings.analysis
+    goal, winner, fit = findings.method.objective, findings.winner, findings.fit
     cards = []
     if winner:
         how = "predicted" if winner.measured_dbm is None else "measured"
@@ -40,14 +40,14 @@ def headlines(findings: Findings) -> list[tuple[str, str]]:
         cards.append((f"{sign * score_db:.2f} {unit}", f"{what}, {how}"))
         cards.append((f"{change_db:+.2f} dB", f"From the {yardstick}, {how}"))
     cards.append((f"{len(findings.drift_db):,}", "Training readings"))
-    if analysis:
+    if fit:
         worst = ", at most" if len(findings.recording.receivers) > 1 else ""
-        cards.append((f"{analysis.fit.holdout_rmse_db.max():.2f} dB", f"Held-out error{worst}"))
+        cards.append((f"{fit.holdout_rmse_db.max():.2f} dB", f"Held-out error{worst}"))
     return cards
 
 
 def receivers(findings: Findings) -> Table:
-    recording, winner, analysis = findings.recording, findings.winner, findings.analysis
+    recording, winner, fit = findings.recording, findings.winner, findings.fit
     units, count = recording.units, len(recording.receivers)
 
     def powers(values: Floats | None) -> list[str] | None:
@@ -58,14 +58,14 @@ def receivers(findings: Findings) -> Table:
     columns["Best reading"] = powers(findings.rms.measured_dbm if findings.rms else None)
     if winner:
         columns["Predicted"] = powers(winner.predicted_dbm)
-        if analysis:
-            interval_dbm = interval_of(winner.pattern, analysis.fit, findings.training_dbm)
+        if fit:
+            interval_dbm = interval_of(winner.pattern, fit, findings.training_dbm)
             columns["90% interval"] = [f"{low:.1f} to {high:.1f}" for low, high in interval_dbm]
         columns["Measured"] = powers(winner.measured_dbm)
         if winner.measured_dbm is not None and recording.baseline_dbm is not None:
             columns["Gain"] = [f"{g:+.2f} dB" for g in winner.measured_dbm - recording.baseline_dbm]
-    if analysis:
-        columns["Held-out error"] = [f"{error:.2f} dB" for error in analysis.fit.holdout_rmse_db]
+    if fit:
+        columns["Held-out error"] = [f"{error:.2f} dB" for error in fit.holdout_rmse_db]
     known = {title: cells for title, cells in columns.items() if cells}
     return Table(list(known), [[cells[k] for cells in known.values()] for k in range(count)])
 
@@ -82,7 +82,7 @@ def choices(findings: Findings) -> Table:
 
 def events(findings: Findings) -> Table:
     """Faults make way for rarer events, if there are too many to list."""
-    found = findings.recording.run.events if findings.recording.run else []
+    found = findings.recording.events
     shown = [e for n, e in enumerate(found) if n < _MOST_EVENTS or e.kind != "fault"]
     rows = [[_time(e.time_s), f"{e.readings_before:,}", e.kind, e.device, e.message] for e in shown]
     if more := len(found) - len(shown):
@@ -91,13 +91,15 @@ def events(findings: Findings) -> Table:
 
 
 def provenance(findings: Findings) -> dict[str, str]:
-    recording, method, run = findings.recording, findings.method, findings.recording.run
+    recording, method = findings.recording, findings.method
+    run = recording if recording.is_run else None
     surface, n_training = recording.surface, len(findings.drift_db)
     facts = {"Run" if run else "Log": str(recording.path)}
     if run:
-        facts |= {"Status": run.status, "Created": _time(run.created_s)}
-        facts["Strategy"] = run.profile["campaign"]["strategy"]
-        facts["Frequency"] = f"{run.profile['frequency'] / 1e9:g} GHz"
+        facts |= {"Status": str(run.status), "Created": _time(run.created_s)}
+        facts["Strategy"] = (run.result or run.profile["campaign"])["strategy"]
+        if "frequency" in run.profile:
+            facts["Frequency"] = f"{run.profile['frequency'] / 1e9:g} GHz"
         facts["Run's seed"] = str(run.seed)
     else:
         with reading(recording.path), recording.path.open("rb") as file:
@@ -111,10 +113,10 @@ def provenance(findings: Findings) -> dict[str, str]:
     shapes = " + ".join(f"{panel.rows} × {panel.columns}" for panel in surface.panels)
     facts["Surface"] = f"{shapes}, {surface.bits} bit"
     facts["Objective"] = _objective(findings)
-    if analysis := findings.analysis:
-        facts["Elements"] = describe_groups(analysis.fit.surface)
+    if fit := findings.fit:
+        facts["Elements"] = describe_groups(fit.surface)
         facts["This report's fit"] = (
-            f"estimator {analysis.fit.method}, optimiser {method.optimizer}, seed {method.seed}"
+            f"estimator {fit.method}, optimiser {method.optimizer}, seed {method.seed}"
         )
     if run:
         if run.result and run.result.get("gap_db") is not None:
@@ -127,8 +129,7 @@ def provenance(findings: Findings) -> dict[str, str]:
 
 
 def profile_text(findings: Findings) -> str:
-    run = findings.recording.run
-    if run is None:
+    if not (run := findings.recording).is_run:
         return ""
     return yaml.safe_dump(run.profile, sort_keys=False, allow_unicode=True, default_flow_style=None)
 

@@ -11,9 +11,10 @@ from typing import Any, TextIO
 import numpy as np
 
 from irs_testbed.core.arrays import Ints, to_dbm, to_mw
+from irs_testbed.devices import Device, Receiver, Source
 from irs_testbed.devices.emulation import FAULTS
-from irs_testbed.lab.setup import Setup
-from irs_testbed.profile.schema import Spell
+from irs_testbed.sim.settings import SimulationSettings, Spell
+from irs_testbed.sim.simulation import Simulation
 
 _QUIET_DBM, _QUIET_SPREAD_DB = -120.0, 0.3  # with the source off, in scenarios without noise
 _REMEMBERED_SWITCHES = 64
@@ -31,17 +32,26 @@ class _Scene:
 class World:
     """Remembers when each pattern took effect, so a sweep that spans a switch reads a mixture."""
 
-    def __init__(self, setup: Setup, real_time: bool, record: TextIO | None = None) -> None:
-        self.simulation = setup.simulation()
-        self.settings = setup.profile.simulation
-        self.n_devices = len(setup.boards) + len(setup.receivers)
-        self._surface, self._record, self._lock = setup.surface, record, Lock()
-        self._settling_s = self.settings.settling_time_s if real_time else 0.0
-        first = _Scene(-np.inf, np.zeros(setup.surface.n_elements, int), not setup.sources)
+    def __init__(
+        self,
+        simulation: Simulation,
+        settings: SimulationSettings,
+        devices: Sequence[Device],
+        seed: int,
+        real_time: bool,
+        record: TextIO | None = None,
+    ) -> None:
+        self.simulation, self.settings = simulation, settings
+        receivers = [device for device in devices if isinstance(device, Receiver)]
+        n_sources = sum(isinstance(device, Source) for device in devices)
+        self.n_devices = len(devices) - n_sources
+        self._surface, self._record, self._lock = simulation.surface, record, Lock()
+        self._settling_s = settings.settling_time_s if real_time else 0.0
+        first = _Scene(-np.inf, np.zeros(self._surface.n_elements, int), not n_sources)
         self._scenes = deque([first], _REMEMBERED_SWITCHES)
-        self._answers = [deque[float]([], self.settings.lag + 1) for _ in setup.receivers]
-        self._quiet_rng = np.random.default_rng(setup.task.seed)
-        self._seed, self._real_time = setup.task.seed, real_time
+        self._answers = [deque[float]([], settings.lag + 1) for _ in receivers]
+        self._quiet_rng = np.random.default_rng(seed)
+        self._seed, self._real_time = seed, real_time
         self._dropouts = [self.settings.dropout] if self.settings.dropout else []
         self._frozen_receiver = self.settings.frozen_receiver
 

@@ -7,14 +7,13 @@ from pathlib import Path
 
 from irs_testbed.core.errors import StoreError
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "run.sqlite"
 _BUSY_S = 30.0  # the wait for another program's lock
 _APPLICATION_ID = int.from_bytes(b"IRSr")
 
 SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
 CREATE TABLE facts (name TEXT PRIMARY KEY, json TEXT NOT NULL);
 CREATE TABLE readings (
     number INTEGER PRIMARY KEY,
@@ -31,6 +30,14 @@ CREATE TABLE events (
     message TEXT NOT NULL
 );
 """
+# A new run is made in format 1 and then upgraded, so the two ways cannot differ.
+UPGRADE = f"""
+ALTER TABLE readings ADD COLUMN point INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE readings ADD COLUMN amplitude BLOB;
+CREATE TABLE points (number INTEGER PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE results (json TEXT NOT NULL);
+PRAGMA user_version = {FORMAT};
+"""
 
 
 def is_run(path: Path) -> bool:
@@ -45,17 +52,22 @@ def database_of(path: Path) -> Path:
     return database
 
 
+def open_file(path: Path | str) -> sqlite3.Connection:
+    """A lab may be opened in one thread, and used or closed in another."""
+    return sqlite3.connect(path, isolation_level=None, timeout=_BUSY_S, check_same_thread=False)
+
+
 def connect(database: Path) -> sqlite3.Connection:
     """Open an existing run, having checked that this release understands it."""
-    connection = sqlite3.connect(database.absolute(), isolation_level=None, timeout=_BUSY_S)
+    connection = open_file(database.absolute())
     try:
         [application] = connection.execute("PRAGMA application_id").fetchone()
         [version] = connection.execute("PRAGMA user_version").fetchone()
         if application != _APPLICATION_ID:
             raise StoreError(f"{database} is not an irs-testbed run.")
-        if version != FORMAT:
+        if not 1 <= version <= FORMAT:
             raise StoreError(
-                f"{database} has format {version}, and this release reads format {FORMAT}. "
+                f"{database} has format {version}, and this release reads up to {FORMAT}. "
                 "Upgrade irs-testbed."
             )
     except BaseException:

@@ -1,104 +1,153 @@
-"""Reading a run, finished or not, as plain arrays."""
+"""Reading a run, finished or not, in any released format."""
 
 import json
 import os
+import sqlite3
 from contextlib import closing
-from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from irs_testbed.core.arrays import Bools, Floats, Ints
+from irs_testbed.core.arrays import as_dbm
 from irs_testbed.core.errors import StoreError
 from irs_testbed.core.objective import Objective
+from irs_testbed.core.reading import FREQUENCY, Point, Reading, point_key, points_of
+from irs_testbed.core.recording import Method, Recording, RunEvent
+from irs_testbed.core.summary import Summary
 from irs_testbed.core.surface import Surface, surface_from_record
 from irs_testbed.storage.database import connect, database_of, storage_errors
+from irs_testbed.strategies.random_patterns import NETWORK_OPTIMIZERS
+
+_DAMAGED = "If it is an irs-testbed run, restore its whole folder from a copy."
 
 
-@dataclass(frozen=True)
-class RunEvent:
-    time_s: float
-    readings_before: int
-    kind: str  # fault, channel-change, resumed, interrupted, failed or completed
-    device: str
-    message: str
-
-
-@dataclass(frozen=True, repr=False)
-class Run:
-    """One row a reading, checks included, in the order taken. `training` selects those to fit."""
-
-    path: Path
-    status: str  # completed, interrupted, failed, or unfinished (still running, or killed)
-    backend: str
-    seed: int
-    created_s: float
-    surface: Surface
-    objective: Objective
-    receivers: list[str]
-    units: list[str]  # dBm, or dBFS for an uncalibrated SDR
-    kinds: NDArray[np.str_]  # (R,)
-    time_s: Floats  # (R,) since 1970
-    patterns: Ints  # (R, N)
-    power_dbm: Floats  # (R, K), not corrected for drift
-    events: list[RunEvent]
-    result: dict[str, Any] | None  # what `--json` printed, once completed
-    profile: dict[str, Any]  # resolved, with copies of its calibrations
-    devices: dict[str, str]  # identities, by name
-    software: dict[str, str]
-
-    @property
-    def training(self) -> Bools:
-        return self.kinds == "training"
-
-    @property
-    def simulated(self) -> bool:
-        return self.backend != "hardware"
-
-    def __repr__(self) -> str:
-        return f"<Run {self.path}: {self.status}, {len(self.kinds)} readings on {self.backend}>"
-
-
-def open_run(path: str | os.PathLike[str]) -> Run:
+def open_run(path: str | os.PathLike[str]) -> Recording:
     """A snapshot of the run at `path`. It is safe while a campaign is still writing."""
     database = database_of(Path(path))
-    damaged = "If it is an irs-testbed run, restore its whole folder from a copy."
-    with storage_errors(f"read {database}", damaged), closing(connect(database)) as connection:
-        connection.execute("BEGIN")
-        facts = connection.execute("SELECT name, json FROM facts").fetchall()
-        rows = connection.execute("SELECT * FROM readings ORDER BY number").fetchall()
-        events = connection.execute("SELECT * FROM events ORDER BY rowid").fetchall()
+    with storage_errors(f"read {database}", _DAMAGED), closing(connect(database)) as connection:
+        return read_recording(connection, database.parent)
+
+
+def read_recording(connection: sqlite3.Connection, folder: Path) -> Recording:
     try:
-        return _assemble(database.parent, {n: json.loads(v) for n, v in facts}, rows, events)
+        with connection:
+            connection.execute("BEGIN")
+            return _assemble(connection, folder)
     except (KeyError, TypeError, ValueError) as error:
-        raise StoreError(f"{database} is damaged ({error!r}). {damaged}") from error
+        raise StoreError(f"{folder} is damaged ({error!r}). {_DAMAGED}") from error
 
 
-def _assemble(folder: Path, facts: dict[str, Any], rows: list[Any], events: list[Any]) -> Run:
-    surface = surface_from_record(facts["surface"])
-    patterns = np.empty((len(rows), surface.n_elements), np.int16)
-    for pattern, row in zip(patterns, rows, strict=True):
-        pattern[:] = surface.from_hex(row[3])
-    power_dbm = np.array([json.loads(row[4]) for row in rows], float)
-    return Run(
+def read_readings(connection: sqlite3.Connection, surface: Surface) -> list[Reading]:
+    points, readings = read_points(connection), []
+    pattern_of = cache(lambda text: surface.from_hex(text).astype(np.uint8))
+    for row in connection.execute("SELECT * FROM readings ORDER BY number"):
+        padded: Any = (*row, 0, None)  # format 1 has no point and no amplitude
+        number, kind, time_s, pattern, power_json, point, blob = padded[:7]
+        at, power_dbm = points[point], np.array(json.loads(power_json), float)
+        is_trace = isinstance(at.get(FREQUENCY), tuple)
+        amplitude = blob and np.frombuffer(blob, "<c8" if is_trace else "<c16").astype(complex)
+        power_dbm = as_dbm(amplitude) if is_trace else power_dbm
+        readings.append(
+            Reading(kind, pattern_of(pattern), power_dbm, time_s, number, at, amplitude)
+        )
+    return readings
+
+
+def read_points(connection: sqlite3.Connection) -> dict[int, Point]:
+    return {0: {}} | {
+        number: {k: tuple(v) if isinstance(v, list) else v for k, v in json.loads(text).items()}
+        for number, text in _rows(connection, "points")
+    }
+
+
+def read_results(connection: sqlite3.Connection, surface: Surface) -> list[dict[str, Any]]:
+    states_of = cache(lambda text: text and surface.from_hex(text).tolist())
+    results = [json.loads(text) for [text] in _rows(connection, "results")]
+    return [result | {"pattern": states_of(result["pattern_hex"])} for result in results]
+
+
+def _rows(connection: sqlite3.Connection, table: str) -> list[Any]:
+    """Format 1 lacks some tables."""
+    if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [table]).fetchone():
+        return []
+    return connection.execute(f"SELECT * FROM {table} ORDER BY rowid").fetchall()
+
+
+def _assemble(connection: sqlite3.Connection, folder: Path) -> Recording:
+    facts = {name: json.loads(text) for name, text in _rows(connection, "facts")}
+    surface, result = surface_from_record(facts["surface"]), facts.get("result")
+    results = read_results(connection, surface)
+    if result and not results and result["measurements"] and "discarded" not in result:
+        results = [{"at": {}, **result}]  # format 1
+    elif result and "points" in result:
+        result = Summary(**{**result, "points": results}).to_record()
+    settings, carrier_hz = facts["profile"]["campaign"], facts["profile"].get("frequency")
+    objective, way = Objective(**facts["objective"]), (settings["estimator"], settings["optimizer"])
+    if optimizer := NETWORK_OPTIMIZERS.get(settings["strategy"]):
+        way = "nn", optimizer
+    return Recording(
         path=folder,
-        status=facts["status"],
-        backend=facts["backend"],
-        seed=facts["seed"],
-        created_s=facts["created_s"],
         surface=surface,
-        objective=Objective(**facts["objective"]),
         receivers=list(facts["units"]),
         units=list(facts["units"].values()),
-        kinds=np.array([row[1] for row in rows], str),
-        time_s=np.array([row[2] for row in rows], float),
-        patterns=patterns,
-        power_dbm=power_dbm.reshape(len(rows), len(facts["units"])),
-        events=[RunEvent(*event) for event in events],
-        result=facts.get("result"),
-        profile=facts["profile"],
-        devices=facts["devices"],
-        software=facts["software"],
+        **_columns(read_readings(connection, surface), len(facts["units"]), surface),
+        method=Method(objective, *way, facts["seed"]),
+        events=[RunEvent(*event) for event in _rows(connection, "events")],
+        purpose=facts.get("purpose", "campaign"),
+        result=result,
+        results=results,
+        surfaces={
+            hz: surface.retuned(hz / carrier_hz, np.array(states).view(complex)[:, 0])
+            for hz, states in facts.get("states", [])
+        },
+        **{
+            n: facts[n]
+            for n in ("backend", "status", "created_s", "profile", "devices", "software")
+        },
     )
+
+
+def _columns(readings: list[Reading], n_receivers: int, surface: Surface) -> dict[str, Any]:
+    """The readings as arrays, with each frequency of a trace in a row of its own."""
+    points: dict[object, tuple[int, Point]] = {}
+    numbers_at: dict[int, list[int]] = {}
+    patterns: dict[bytes, int] = {}
+    for reading in readings:
+        patterns.setdefault(reading.pattern.tobytes(), len(patterns))
+        if id(reading.at) not in numbers_at:
+            numbers_at[id(reading.at)] = [
+                points.setdefault(point_key(at), (len(points), at))[0]
+                for at in points_of(reading.at)
+            ]
+    counts = [len(numbers_at[id(reading.at)]) for reading in readings]
+
+    def stacked(parts: list[Any], kind: type) -> np.ndarray:
+        return np.concatenate([np.empty(0, kind), *parts], dtype=kind)
+
+    def repeated(values: list[Any], kind: type) -> np.ndarray:
+        return np.repeat(np.array(values, kind), counts)
+
+    shape, amplitude = (sum(counts), n_receivers), None
+    if any(reading.amplitude is not None for reading in readings):
+        amplitude = stacked([reading.amplitude for reading in readings], complex).reshape(shape)
+    codebook = np.frombuffer(b"".join(patterns), np.uint8).reshape(-1, surface.n_elements)
+    names = dict.fromkeys(name for _, at in points.values() for name in at)
+    return {
+        "kinds": repeated([reading.kind for reading in readings], str),
+        "time_s": repeated([reading.time_s for reading in readings], float),
+        "numbers": repeated([reading.number for reading in readings], int),
+        "pattern_numbers": repeated([patterns[r.pattern.tobytes()] for r in readings], int),
+        "codebook": codebook.astype(np.int16),
+        "power_dbm": stacked([reading.power_dbm for reading in readings], float).reshape(shape),
+        "amplitude": amplitude,
+        "point_numbers": stacked([numbers_at[id(reading.at)] for reading in readings], int),
+        "axes": {name: _axis([at.get(name) for _, at in points.values()]) for name in names},
+    }
+
+
+def _axis(values: list[Any]) -> np.ndarray:
+    if any(isinstance(value, str) for value in values):
+        return np.array(values, object)
+    return np.array(values, float if None in values else None)

@@ -2,14 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Any
 
-from irs_testbed.core.arrays import Floats, Ints
+import numpy as np
+
+from irs_testbed.core.arrays import Floats, Ints, as_dbm
 from irs_testbed.core.objective import Objective
 from irs_testbed.core.surface import Surface
-
-if TYPE_CHECKING:
-    from irs_testbed.estimation import Fit
+from irs_testbed.estimation import FEWEST_READINGS, Fit, estimate
+from irs_testbed.optimization import optimize
 
 
 @dataclass(frozen=True)
@@ -42,26 +43,32 @@ class Conclusion:
     pattern: Ints
     predicted_dbm: Floats | None = None
     holdout_rmse_db: Floats | None = None
-    fit: "Fit | None" = None
+    fit: Fit | None = None
     notes: tuple[str, ...] = ()  # sentences for the user: warnings, why it stopped
 
 
 class Strategy(ABC):
-    """Ask and tell, one pattern ahead.
+    """Chooses patterns. Only `ask` is required: by default the readings are fitted and optimised.
 
-    The engine asks for the next pattern while the current one is being measured, so up to two
-    patterns await their readings. Readings are told in the order asked. The same seed and the same
-    sequence of calls give the same patterns, which is how a run is resumed.
+    The same seed and readings must give the same patterns, which is how a run is resumed. So draw
+    random numbers from `self.rng`.
     """
 
+    looks_ahead = False  # `ask` may come before the last pattern is told, which is faster
+    uses_phase = False  # it takes complex amplitudes in place of dBm, where receivers give them
+    concludes_alone = False  # `conclude` needs nothing from `tell`
+
     def __init__(self, task: Task) -> None:
-        self.task = task
+        self.task, self.rng = task, np.random.default_rng(task.seed)
         self.planned = task.measurements  # the most readings that it will ask for
         self.reading_bytes = 0  # the memory that it needs per reading, beyond the reading itself
 
     @abstractmethod
-    def ask(self) -> Ints | None:
-        """The next pattern. None means "tell me first" if a reading is due, or else "done"."""
+    def ask(self) -> Any:
+        """The next pattern, or None to stop before the budget is spent.
+
+        With `looks_ahead`, None while a reading is awaited means "tell me first".
+        """
 
     def tell(self, pattern: Ints, power_dbm: Floats) -> None:  # noqa: B027
         """Hear the K readings of the oldest pattern asked.
@@ -73,17 +80,16 @@ class Strategy(ABC):
         """For display, so it must be cheap and must not alter later patterns."""
         return None
 
-    @abstractmethod
-    def conclude(self, patterns: Ints, power_dbm: Floats) -> Conclusion:
-        """Pick a pattern from all training readings, (M, N) and (M, K), corrected for drift."""
-
-
-def retell(strategy: Strategy, patterns: Ints, readings: Floats) -> Strategy:
-    """Tell a new strategy of readings already taken, asking one ahead as the engine does."""
-    awaited = 0
-    for pattern, reading in zip(patterns, readings, strict=True):
-        while awaited < 2 and strategy.ask() is not None:
-            awaited += 1
-        strategy.tell(pattern.astype(int), reading)
-        awaited = max(awaited - 1, 0)
-    return strategy
+    def conclude(self, patterns: Ints, power_dbm: Floats) -> Any:
+        """The pattern to deploy, from all (M, N) patterns and (M, K) readings without drift."""
+        task = self.task
+        best_sample = patterns[task.objective.score_db(as_dbm(power_dbm)).argmax()]
+        if len(patterns) < FEWEST_READINGS or not np.ptp(patterns, axis=0).any():
+            return Conclusion(best_sample, notes=("Too few patterns to fit: this one read best.",))
+        fit = estimate(task.surface, patterns, power_dbm, task.estimator, seed=task.seed)
+        # The paper starts successive refinement from RMS's pick, and its other optimisers afresh.
+        start = best_sample if task.optimizer == "refine" else None
+        pattern = optimize(
+            fit.surface, fit.channel, task.objective, task.optimizer, seed=task.seed, start=start
+        ).pattern
+        return Conclusion(pattern, fit.predict(pattern), fit.holdout_rmse_db, fit, fit.warnings)

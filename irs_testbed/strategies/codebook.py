@@ -14,6 +14,8 @@ _MAX_REPEATS = 200  # so many beams in a row with no new pattern mean that none 
 
 
 class Codebook(Strategy):
+    concludes_alone = True
+
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         if task.codebook is None:

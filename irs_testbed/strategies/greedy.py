@@ -13,6 +13,8 @@ class Greedy(Strategy):
     cannot block every later change. The search ends early when a whole pass changes nothing.
     """
 
+    concludes_alone = True
+
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         surface = task.surface

@@ -1,27 +1,30 @@
 """Strategies that measure seeded random patterns, and differ only in what they make of them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from irs_testbed import estimation
 from irs_testbed.core.arrays import Floats, Ints, to_mw
 from irs_testbed.core.errors import InputError, unknown_name
-from irs_testbed.optimization import check_optimizer, optimize
+from irs_testbed.optimization import check_optimizer
 from irs_testbed.strategies.base import Conclusion, Strategy, Task
 
 
 class RandomPatterns(Strategy):
     """A seed fixes the patterns, and a smaller budget measures the first of the same ones."""
 
+    looks_ahead = concludes_alone = True
+
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        self._rng = np.random.default_rng(task.seed)
         self._asked = 0
 
     def ask(self) -> Ints | None:
         if self._asked == self.planned:
             return None
         self._asked += 1
-        return self.task.surface.random_patterns(1, self._rng)[0]
+        return self.task.surface.random_patterns(1, self.rng)[0]
 
 
 class BestSample(RandomPatterns):
@@ -70,14 +73,22 @@ class FitAndOptimize(RandomPatterns):
         task = self.task
         check_optimizer(task.surface, task.objective, task.optimizer, receivers=len(power_dbm))
 
-    def conclude(self, patterns: Ints, power_dbm: Floats) -> Conclusion:
-        task = self.task
-        fit = estimation.estimate(task.surface, patterns, power_dbm, task.estimator, seed=task.seed)
-        # The paper starts successive refinement from RMS's pick, and its other optimisers afresh.
-        best_sample = patterns[task.objective.score_db(power_dbm).argmax()]
-        start = best_sample if task.optimizer == "refine" else None
-        pattern = optimize(
-            fit.surface, fit.channel, task.objective, task.optimizer, seed=task.seed, start=start
-        ).pattern
-        predicted_dbm = fit.predict(pattern[None])[0]
-        return Conclusion(pattern, predicted_dbm, fit.holdout_rmse_db, fit, tuple(fit.warnings))
+
+class NetworkExact(FitAndOptimize):
+    """The paper's schemes: its network, and then one of its three optimisers."""
+
+    optimizer = "exact"
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(replace(task, estimator="nn", optimizer=self.optimizer))
+
+
+class NetworkSdr(NetworkExact):
+    optimizer = "sdr"
+
+
+class NetworkRefine(NetworkExact):
+    optimizer = "refine"
+
+
+NETWORK_OPTIMIZERS = {"nn-ge": "exact", "nn-sdr": "sdr", "nn-sr": "refine"}  # by strategy

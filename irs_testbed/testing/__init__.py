@@ -3,5 +3,6 @@
 from irs_testbed.testing.board import BoardContract
 from irs_testbed.testing.receiver import ReceiverContract
 from irs_testbed.testing.source import SourceContract
+from irs_testbed.testing.strategy import StrategyContract
 
-__all__ = ["BoardContract", "ReceiverContract", "SourceContract"]
+__all__ = ["BoardContract", "ReceiverContract", "SourceContract", "StrategyContract"]

@@ -1,7 +1,6 @@
 """`calibrate` from the request to the files, and those files in a campaign."""
 
 import json
-from threading import Event
 
 import numpy as np
 import pytest
@@ -17,6 +16,8 @@ from calibration_support import (
 )
 from irs_testbed.calibrate.steps import Step
 from irs_testbed.core.errors import InputError, StoreError
+from irs_testbed.core.reading import Reading
+from irs_testbed.lab.interrupts import StopRequest
 from irs_testbed.lab.setup import load_setup
 from irs_testbed.sim.world import World
 from irs_testbed.storage.run import open_run
@@ -109,10 +110,10 @@ def test_an_unfit_bench_gets_no_board_calibration(tmp_path, simulation, cause):
 
 
 def test_a_stop_keeps_the_readings_and_the_finished_steps(tmp_path):
-    stop, heard = Event(), []
+    stop, heard = StopRequest(), []
 
     def stop_later(event):
-        heard.append(event)
+        heard.extend([event] * isinstance(event, Reading))
         if len(heard) == 300:
             stop.set()
 

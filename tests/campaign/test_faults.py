@@ -1,7 +1,5 @@
 """Faults through the real drivers, checked against what the emulators say truly happened."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -55,8 +53,7 @@ def test_the_audit_sees_a_lost_a_doubled_and_a_swapped_reading(tmp_path):
     assert audit(run, record).is_clean
 
     def with_rows(rows):
-        picked = {name: getattr(run, name)[rows] for name in ("kinds", "patterns", "power_dbm")}
-        return audit(replace(run, **picked), record)
+        return audit(run.select(rows), record)
 
     rows = np.arange(len(run.kinds))
     assert with_rows(np.delete(rows, 10)).lost == 1

@@ -13,8 +13,9 @@ import pytest
 from irs_drivers.receivers.analyzers import RohdeSchwarz
 from irs_testbed import open_run
 from irs_testbed.core.errors import DeviceError
+from irs_testbed.core.reading import Reading
 from irs_testbed.measurement import engine
-from irs_testbed.measurement.events import Reading, Waiting
+from irs_testbed.measurement.events import Waiting
 from irs_testbed.storage import database
 from support import (
     COMMAND,

@@ -2,21 +2,21 @@ import json
 import resource
 import signal
 import subprocess
-from threading import Event
 
 import numpy as np
 import pytest
 
 from irs_drivers.boards.opensource_ris import OpenSourceRis
 from irs_testbed import open_run
-from irs_testbed.campaign.session import resume_campaign
+from irs_testbed.campaign.running import resume_campaign
 from irs_testbed.core.backends import Backend
 from irs_testbed.core.errors import BusyError, InputError
+from irs_testbed.core.reading import Reading
 from irs_testbed.lab.connection import connect
+from irs_testbed.lab.interrupts import StopRequest
 from irs_testbed.lab.locks import holding
 from irs_testbed.lab.setup import load_setup
 from irs_testbed.measurement.engine import Engine
-from irs_testbed.measurement.events import Reading
 from irs_testbed.strategies import STRATEGIES
 from support import (
     COMMAND,
@@ -37,7 +37,7 @@ SLOW = [{"name": "ue", "driver": "rohde-schwarz", "sweep_time": "30 ms"}]
 
 
 def stopping_after(count):
-    stop, heard = Event(), []
+    stop, heard = StopRequest(), []
 
     def display(event):
         heard.append(isinstance(event, Reading))
@@ -48,7 +48,7 @@ def stopping_after(count):
 
 
 def resume(folder, *overrides, force=False, display=lambda _: None, stop=None):
-    return resume_campaign(folder, overrides, force, display, stop or Event())
+    return resume_campaign(folder, overrides, force, display, stop or StopRequest())
 
 
 def assert_same_readings(resumed_folder, whole_folder):

@@ -188,7 +188,7 @@ def test_tune_hands_over_its_readings_with_the_exception(error):
     with pytest.raises(type(error)) as caught:
         tune(SURFACE, measure, strategy="rms")
     assert caught.value is error
-    assert np.array_equal([reading.pattern for reading in error.readings], calls[:25])
+    assert np.array_equal(error.recording.patterns, calls[:25])
 
 
 @pytest.mark.parametrize("returned", ["-60", True, np.ma.masked_array([1.0], True)])

@@ -11,7 +11,8 @@ from irs_testbed.console.dashboard import dashboard
 from irs_testbed.console.display import showing
 from irs_testbed.console.drawing import pattern_grid, sparkline
 from irs_testbed.console.progress import Progress
-from irs_testbed.measurement.events import Fault, Reading, Started
+from irs_testbed.core.reading import Reading
+from irs_testbed.measurement.events import Fault, Opened, Started
 from irs_testbed.strategies.base import Forecast, Task
 
 HOSTILE = "[red]x[/blue]\x1b[2J"
@@ -19,9 +20,8 @@ HOSTILE = "[red]x[/blue]\x1b[2J"
 
 def events(surface, names):
     units, identities = dict.fromkeys(names, "dBm"), dict.fromkeys(["board", *names], HOSTILE)
-    yield Started(
-        "run: adaptive", "sim", Task(surface, 1_000_000), 1_000_000, units, identities, []
-    )
+    yield Opened("run: adaptive", "sim", units, identities)
+    yield Started(Task(surface, 1_000_000), 1_000_000)
     patterns = surface.random_patterns(300, np.random.default_rng(0))
     yield Reading("baseline", patterns[0], np.full(len(names), -60.0))
     for number, pattern in enumerate(patterns):
@@ -31,9 +31,8 @@ def events(surface, names):
 
 
 def frame(surface, names):
-    started, *rest = events(surface, names)
-    progress = Progress(started)
-    for event in rest:
+    progress = Progress()
+    for event in events(surface, names):
         progress.hear(event)
     console = Console(file=io.StringIO(), width=80, height=24)
     console.print(dashboard(progress, 80, colour=False, stopping=True))
@@ -78,8 +77,9 @@ def test_a_blocked_terminal_does_not_hold_up_the_engine(is_terminal):
             assert released.wait(60)
 
     console = Console(file=Stuck(), force_terminal=is_terminal, force_interactive=is_terminal)
-    started, *rest = events(Surface(4, 4), ["ue"])
+    opened, started, *rest = events(Surface(4, 4), ["ue"])
     with showing(console, Event()) as hear:
+        hear(opened)
         hear(started)
         assert blocked.wait(60)
         for event in rest:

@@ -1,5 +1,4 @@
 import json
-from threading import Event
 
 import pytest
 import yaml
@@ -10,6 +9,7 @@ from calibration_support import ANALYZER, bench_profile, serial_board, write_cal
 from irs_testbed.core.backends import Backend
 from irs_testbed.doctor.checkup import check_bench
 from irs_testbed.doctor.ports import serial_ports
+from irs_testbed.lab.interrupts import StopRequest
 from irs_testbed.lab.locks import holding
 from irs_testbed.lab.setup import load_setup
 from irs_testbed.sim.world import World
@@ -19,7 +19,9 @@ BOARD = {"driver": "opensource-ris"}
 
 
 def checked(profile, *overrides, backend="sim"):
-    return check_bench(load_setup(profile, overrides), Backend(backend), lambda _: None, Event())
+    return check_bench(
+        load_setup(profile, overrides), Backend(backend), lambda _: None, StopRequest()
+    )
 
 
 def flagged(report, status="fail"):

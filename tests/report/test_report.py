@@ -1,7 +1,6 @@
 import base64
 from dataclasses import replace
 from html.parser import HTMLParser
-from threading import Event
 
 import numpy as np
 import pytest
@@ -10,12 +9,13 @@ from matplotlib.figure import Figure
 from irs_testbed import Surface
 from irs_testbed.analysis.loading import Hardware, load_recording
 from irs_testbed.core.errors import InputError
+from irs_testbed.core.reading import Reading
+from irs_testbed.core.recording import RunEvent
+from irs_testbed.lab.interrupts import StopRequest
 from irs_testbed.logs import LogOptions
-from irs_testbed.measurement.events import Reading
 from irs_testbed.report import power_charts, surface_charts
 from irs_testbed.report.findings import investigate
 from irs_testbed.report.page import write_report
-from irs_testbed.storage.run import RunEvent
 from support import campaign, cli, write_profile
 
 HOSTILE = "<script>alert(1)</script>$\\x{$"
@@ -52,7 +52,7 @@ def load(path):
 
 
 def stopped_run(folder, readings):
-    stop, seen = Event(), []
+    stop, seen = StopRequest(), []
 
     def count(event):
         seen.extend([event] * isinstance(event, Reading))
@@ -100,7 +100,7 @@ def test_only_an_earlier_report_of_the_same_run_is_replaced(tmp_path):
 def test_faults_are_marked_at_their_time(tmp_path):
     recording = stopped_run(tmp_path, 8)
     fault = RunEvent(recording.time_s[0] + 12.5, 3, "fault", "ue", "no reply")
-    recording = replace(recording, run=replace(recording.run, events=[fault]))
+    recording = replace(recording, events=[fault])
     power_charts.timeline(figure := Figure(), investigate(recording, recording.method))
     [marks] = figure.axes[0].collections
     assert marks.get_label() == "Fault" and marks.get_segments()[0][0, 0] == pytest.approx(12.5)

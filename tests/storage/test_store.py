@@ -7,7 +7,7 @@ import pytest
 
 from irs_testbed import open_run
 from irs_testbed.core.errors import StoreError
-from irs_testbed.measurement.events import Reading
+from irs_testbed.core.reading import Reading
 from support import campaign, cli_json, write_profile
 
 
@@ -54,7 +54,7 @@ def test_a_folder_may_have_any_name(tmp_path):
 @pytest.mark.parametrize(
     ("statement", "cause"),
     [
-        ("PRAGMA user_version = 2", "format 2.*Upgrade"),
+        ("PRAGMA user_version = 3", "format 3.*Upgrade"),
         ("PRAGMA application_id = 0", "not an irs-testbed run"),
         ("DELETE FROM facts WHERE name = 'surface'", "damaged"),
         ("UPDATE readings SET pattern = '0x1'", "damaged"),

@@ -1,0 +1,179 @@
+"""Readings with their provenance, from our own run or from anyone's log."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from irs_testbed.core.arrays import Bools, Complexes, Floats, Ints, mean_dbm
+from irs_testbed.core.backends import SIMULATED
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.objective import Objective
+from irs_testbed.core.reading import BASELINE, FREQUENCY, TRAINING, Point, point_key
+from irs_testbed.core.surface import Surface
+
+if TYPE_CHECKING:
+    import xarray
+
+_PER_ROW = (
+    "kinds",
+    "power_dbm",
+    "amplitude",
+    "time_s",
+    "pattern_numbers",
+    "point_numbers",
+    "numbers",
+)
+
+
+@dataclass(frozen=True)
+class Method:
+    """How readings become a pattern."""
+
+    objective: Objective = field(default_factory=Objective)
+    estimator: str = "auto"
+    optimizer: str = "auto"
+    seed: int = 0
+    is_chosen: bool = False  # by the user, in place of the recording's own
+
+
+@dataclass(frozen=True)
+class RunEvent:
+    time_s: float
+    readings_before: int
+    kind: str
+    device: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Recording:
+    """One row per reading, checks included, in the order taken. A trace has one per frequency."""
+
+    path: Path
+    surface: Surface
+    receivers: list[str]
+    units: list[str]  # dBm, dBFS for an uncalibrated SDR, or dB
+    kinds: NDArray[np.str_]  # (R,)
+    power_dbm: Floats  # (R, K), not corrected for drift
+    amplitude: Complexes | None = None  # (R, K) in sqrt-milliwatts, where the phase is known
+    time_s: Floats | None = None  # (R,) since 1970
+    pattern_numbers: Ints  # (R,) rows of `codebook`
+    codebook: Ints | None  # (P, N), each pattern once. None for a log that only names them
+    labels: list[str] | None = None  # (P,)
+    axes: dict[str, np.ndarray] = field(default_factory=dict)  # one value per point
+    point_numbers: Ints  # (R,)
+    numbers: Ints  # (R,) by which the user finds each row
+    row_word: str = "reading"  # what those numbers count: reading, line, row or entry
+    method: Method = field(default_factory=Method)  # unless the user names another
+    backend: str | None = None  # a lab's own log does not say
+    notes: list[str] = field(default_factory=list)
+
+    # Only a log has these.
+    layout: str | None = None  # how its columns were understood
+    skipped: list[Any] = field(default_factory=list)
+
+    # Only a run has these.
+    status: str | None = None  # completed, inconclusive, interrupted, failed or unfinished
+    purpose: str = "campaign"  # or script
+    created_s: float = 0.0
+    events: list[RunEvent] = field(default_factory=list)
+    result: dict[str, Any] | None = None  # what `--json` printed, once finished
+    results: list[dict[str, Any]] = field(default_factory=list)  # of each tuning, with its `at`
+    profile: dict[str, Any] = field(default_factory=dict)  # resolved, with its calibrations
+    devices: dict[str, str] = field(default_factory=dict)  # identities, by name
+    software: dict[str, str] = field(default_factory=dict)
+    surfaces: dict[float, Surface] = field(default_factory=dict)  # at other frequencies
+
+    @cached_property
+    def patterns(self) -> Ints:
+        """(R, N)."""
+        if self.codebook is None:
+            raise InputError(f"{self.path} only names its patterns. Give their codebook.")
+        return self.codebook[self.pattern_numbers]
+
+    @property
+    def training(self) -> Bools:
+        return self.kinds == TRAINING
+
+    @property
+    def is_run(self) -> bool:
+        return self.status is not None
+
+    @property
+    def simulated(self) -> bool | None:
+        return None if self.backend is None else self.backend in SIMULATED
+
+    @property
+    def objective(self) -> Objective:
+        return self.method.objective
+
+    @property
+    def seed(self) -> int:
+        return self.method.seed
+
+    @property
+    def baseline_dbm(self) -> Floats | None:
+        """The power with every element in state 0: beside the winner, if it was measured there."""
+        rows = self.kinds == BASELINE
+        beside_winner = rows & (np.cumsum(self.training) > 0)
+        rows = beside_winner if beside_winner.any() else rows
+        if not rows.any() and self.codebook is not None:
+            rows = self.training & ~self.patterns.any(axis=1)
+        return mean_dbm(self.power_dbm[rows]) if rows.any() else None
+
+    @cached_property
+    def points(self) -> list[Point]:
+        """In the order measured. A setting that a script had not yet made is left out."""
+        rows = zip(*(values.tolist() for values in self.axes.values()), strict=True)
+        return [
+            {name: v for name, v in zip(self.axes, row, strict=True) if v is not None and v == v}
+            for row in rows
+        ] or [{}]
+
+    def select(self, rows: Ints | Bools, **changes: Any) -> "Recording":
+        """The same recording with only these rows."""
+        arrays = {name: getattr(self, name) for name in _PER_ROW}
+        picked = {name: array[rows] for name, array in arrays.items() if array is not None}
+        return replace(self, **picked | changes)
+
+    def split(self) -> list["Recording"]:
+        """One recording per point, with the surface at its frequency and its latest result."""
+        order = np.argsort(self.point_numbers, kind="stable")
+        ends = np.cumsum(np.bincount(self.point_numbers, minlength=len(self.points)))
+        results: dict[object, list[dict[str, Any]]] = {}
+        for result in self.results:
+            results.setdefault(point_key(result["at"]), []).append(result)
+        parts, is_single = [], len(self.points) == 1 and "points" not in (self.result or {})
+        whole = self.result if is_single else None
+        for n, (at, rows) in enumerate(zip(self.points, np.split(order, ends[:-1]), strict=True)):
+            own = results.get(point_key(at), [])
+            goal = own[-1].get("objective") if own and not self.method.is_chosen else None
+            parts.append(
+                self.select(
+                    rows,
+                    axes={name: values[n : n + 1] for name, values in self.axes.items()},
+                    point_numbers=np.zeros(len(rows), int),
+                    surface=self.surfaces.get(at.get(FREQUENCY, 0), self.surface),
+                    method=replace(self.method, objective=Objective(**goal))
+                    if goal
+                    else self.method,
+                    result=whole or (own[-1] if own else None),
+                    results=own,
+                )
+            )
+        return parts
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The readings as a dataset with named axes and units."""
+        from irs_testbed.core.dataset import to_dataset
+
+        return to_dataset(self)
+
+    def __repr__(self) -> str:
+        run = f" on {self.backend}, {self.status}" if self.is_run else ""
+        points = f" at {len(self.points):,} points" if self.axes else ""
+        return f"<Recording {self.path}: {len(self.kinds):,} readings{points}{run}>"

@@ -1,0 +1,275 @@
+"""The Lab: open devices, the engine that works them, and the run that is being written."""
+
+import atexit
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+from signal import SIGINT
+from threading import RLock
+from time import perf_counter
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from irs_testbed.core.arrays import Floats, Ints
+from irs_testbed.core.errors import InputError, Stopped
+from irs_testbed.core.objective import Objective
+from irs_testbed.core.reading import TRAINING, Reading, point_key
+from irs_testbed.core.summary import INCONCLUSIVE, Summary
+from irs_testbed.core.surface import Surface
+from irs_testbed.lab.connection import Connection
+from irs_testbed.lab.ending import record_ending, summarize
+from irs_testbed.lab.interrupts import StopRequest, catching_signals
+from irs_testbed.lab.tasks import changed_task, foreseen_patterns, rehearse
+from irs_testbed.measurement.effect import NO_EFFECT
+from irs_testbed.measurement.engine import Engine
+from irs_testbed.measurement.events import Ended, Event, Listener, Opened, Started
+from irs_testbed.measurement.guard import Guard
+from irs_testbed.measurement.plan import Plan, Result, Script, measure
+from irs_testbed.measurement.training import Checks, Training
+from irs_testbed.measurement.tuning import Outcome, tuning
+from irs_testbed.storage.store import Store
+from irs_testbed.strategies.base import Task
+from irs_testbed.strategies.catalog import Choice, Supervised, name_of
+
+_FORECAST_INTERVAL_S = 0.1
+_THREAD_TURN_S = 0.0005
+
+
+class Lab:
+    """Made by `open_lab`. Its public part is what docs/python.md lists.
+
+    The lab takes over `resources`, and closes them in reverse order.
+    """
+
+    def __init__(
+        self,
+        link: Connection,
+        store: Store,
+        resources: ExitStack,
+        display: Listener,
+        stop: StopRequest,
+        retries: int | None,
+    ) -> None:
+        self.link, self.store, self.at = link, store, dict[str, Any]()
+        self.summary: Summary | None = None  # once closed
+        self.training: Training | None = None  # the latest
+        self.also_store: Listener = lambda event: None  # unlike the display, it may fail the run
+        self._display, self._stop, self._lock = display, stop, RLock()
+        self._engine = Engine(link.rig, self.hear, retries, stop, link.settings.patience_s)
+        self._engine.readings_taken = store.count
+        self._guards: dict[object, Guard] = {}
+        self._next_forecast_s = 0.0
+        resources.enter_context(catching_signals(stop))
+        self._resources = resources.pop_all()
+        atexit.register(self._close_at_exit)
+        title = f"{store.folder.name}: {link.settings.strategy}" if store.folder else ""
+        self._show(Opened(title, link.backend, link.rig.units, link.rig.identities))
+
+    @property
+    def surface(self) -> Surface:
+        return self.link.task_at(self.at).surface
+
+    @property
+    def receivers(self) -> list[str]:
+        return list(self.link.rig.units)
+
+    @property
+    def path(self) -> Path | None:
+        """The run's folder."""
+        return self.store.folder
+
+    def measure(self, patterns: ArrayLike, checks: bool = True) -> Floats:
+        """One pattern to (K,) dBm, or (M, N) patterns to (M, K). Each is confirmed and stored.
+
+        `checks=False` takes a lost signal or a repeated value as it comes.
+        """
+        checked = self.surface.check_patterns(patterns)
+        readings = self.read(TRAINING, np.atleast_2d(checked), checks)
+        power_dbm = np.array([r.power_dbm for r in readings]).reshape(-1, len(self.receivers))
+        return power_dbm[0] if checked.ndim == 1 else power_dbm
+
+    def tune(
+        self,
+        measurements: int | None = None,
+        strategy: Choice | None = None,
+        checks: bool = True,
+        seed: int | None = None,
+        *,
+        objective: Objective | str | None = None,
+        estimator: str | None = None,
+        optimizer: str | None = None,
+        tolerance_db: float | None = None,
+        codebook: ArrayLike | None = None,
+    ) -> Outcome:
+        """Find the best pattern here, and leave it on the boards. Defaults are the profile's."""
+        choice = self.link.settings.strategy if strategy is None else strategy
+        task = changed_task(
+            self.link.task_at(self.at, name_of(choice)),
+            measurements=measurements,
+            seed=seed,
+            objective=objective,
+            estimator=estimator,
+            optimizer=optimizer,
+            tolerance_db=tolerance_db,
+            codebook=codebook,
+        )
+        outcome = self.run_tuning(choice, task, checks)
+        if outcome.status == INCONCLUSIVE:
+            warnings.warn(f"The tuning is inconclusive. {NO_EFFECT}", RuntimeWarning, stacklevel=2)
+        return outcome
+
+    def deploy(self, pattern: ArrayLike) -> None:
+        """Return once the boards have acknowledged the pattern."""
+        checked = self.surface.check_patterns(pattern)
+        if checked.ndim != 1:
+            raise InputError(f"deploy takes one pattern, not an array of shape {checked.shape}.")
+        with self.working():
+            self._engine.hold(checked.astype(int))
+
+    def close(self, error: BaseException | None = None) -> None:
+        """Turn RF off, stop motion, free the locks, and record how the run ended."""
+        with self._lock:
+            if self.summary is not None:
+                return
+            atexit.unregister(self._close_at_exit)
+            with self._resources:
+                self.summary = summarize(self.link, self.store, self._engine.spent_s, error)
+                record_ending(self.store, self.summary)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        self.close(error)
+
+    def __repr__(self) -> str:
+        state = "closed" if self.summary else "open"
+        return f"<Lab {self.path}: {self.store.count:,} readings on {self.link.backend}, {state}>"
+
+    # The rest is for campaigns, `doctor` and `calibrate`.
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """One caller at a time. Meanwhile the first Ctrl-C lets the current reading finish."""
+        with self._lock:
+            if self.summary is not None:
+                raise InputError("the lab is closed. Open another with open_lab.")
+            is_outermost, turn_s = not self._stop.is_patient, sys.getswitchinterval()
+            self._stop.is_patient = True
+            # By default a thread that draws or thinks keeps a device's thread waiting for 5 ms.
+            sys.setswitchinterval(_THREAD_TURN_S)
+            try:
+                yield
+                if is_outermost and self._stop.is_own and self._stop.is_set():
+                    raise Stopped("stopped on request")
+            except BaseException as error:
+                self._after(error)
+                raise
+            finally:
+                sys.setswitchinterval(turn_s)
+                self._stop.is_patient = not is_outermost
+                self._show(Ended())
+
+    def read(
+        self, kind: str, patterns: Sequence[Ints] | Ints, checks: bool = False
+    ) -> list[Reading]:
+        with self.working():
+            self._show(Started(self.link.task_at(self.at), len(patterns), kind=kind))
+            if len(patterns) > 1:
+                self.link.rig.expect(lambda: iter(patterns))
+            return self.run(lambda: measure(kind, patterns), checks)
+
+    def run(
+        self, script: Callable[[], Script[Result]], checks: bool = True, aside: bool = False
+    ) -> Result:
+        """Carry out a plan at the current point. With `checks`, the guard watches its readings."""
+        with self.working():
+            return self._engine.run(
+                Plan(self.guard.watching(script, aside) if checks else script())
+            )
+
+    def persist(self, work: Callable[[], None]) -> None:
+        """Work on the rig, with the engine's retries."""
+        with self.working():
+            self._engine.persist(work)
+
+    @property
+    def guard(self) -> Guard:
+        if (key := point_key(self.at)) not in self._guards:
+            self._guards[key] = Guard(
+                lambda: self.receivers, self.hear, self.link.settings.patience_s
+            )
+        return self._guards[key]
+
+    def trainer(
+        self, choice: Choice, task: Task, checks: bool, **options: Any
+    ) -> Callable[[], Training]:
+        """What makes a training here, afresh after each discard. It has the stored readings."""
+        settings, stored = self.link.settings, self.guard.unclaimed
+        routine = Checks(settings.check_repeats * checks, settings.reference_interval)
+        done = sum(reading.kind == TRAINING for reading in stored)
+        choice, task = self.link.resolve(choice, task, self.at)
+        self._show(Started(task, rehearse(choice, task, len(self.receivers)), stored))
+        self.link.rig.expect(lambda: foreseen_patterns(choice, task, routine, done))
+
+        def make() -> Training:
+            self.training = Training(Supervised(choice, task), routine, self.hear, done, **options)
+            return self.training
+
+        return make
+
+    def run_tuning(self, choice: Choice, task: Task, checks: bool = True) -> Outcome:
+        with self.working():
+            make, said = self.trainer(choice, task, checks), len(self.store.messages("relabelled"))
+            outcome = self.run(lambda: tuning(make()), checks)
+            self.deploy(outcome.pattern)
+            result = outcome.to_record(task.surface) | {
+                "at": dict(self.at),
+                "strategy": name_of(choice),
+            }
+            result["gap_db"] = self.link.gap_db([self.at], task.objective, result["pattern"])
+            if task.objective != self.link.task_at(self.at).objective:
+                result["objective"] = asdict(task.objective)
+            self.store.add_results([result])
+            return replace(
+                outcome, notes=(*outcome.notes, *self.store.messages("relabelled")[said:])
+            )
+
+    def hear(self, event: Event) -> None:
+        self.store.hear(event)
+        self.also_store(event)
+        self._show(event)
+
+    def _show(self, event: Event) -> None:
+        with suppress(Exception):  # nothing that is only for show may end a measurement
+            self._display(event)
+            if self.training and perf_counter() > self._next_forecast_s:
+                self._next_forecast_s = perf_counter() + _FORECAST_INTERVAL_S
+                if forecast := self.training.strategy.strategy.forecast():
+                    self._display(forecast)
+
+    def _after(self, error: BaseException) -> None:
+        """Leave the lab fit for another call, as in the next cell of a notebook."""
+        self.store.recount()
+        self._engine.readings_taken = self.store.count
+        self._engine.must_recover = True
+        self.guard.abandon()
+        if not isinstance(error, InputError | Stopped):
+            self.link.rig.distrust()  # an exchange may have been cut short
+        if self._stop.is_own and self._stop.is_set():
+            self._stop.clear()
+            if isinstance(error, Stopped):
+                raise self._stop.exception() from None
+
+    def _close_at_exit(self) -> None:
+        self._stop.set()  # a daemon thread may still be measuring
+        # In a script, but not at a prompt, the last exception is what ended it.
+        error = None if hasattr(sys, "ps1") else getattr(sys, "last_value", None)
+        self.close(
+            error or (None if self._stop.signal_number == SIGINT else self._stop.exception())
+        )

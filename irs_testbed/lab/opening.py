@@ -1,0 +1,76 @@
+"""From a profile and a backend to an open Lab."""
+
+from contextlib import ExitStack, closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from irs_testbed.core.backends import Backend
+from irs_testbed.core.recording import Recording
+from irs_testbed.core.summary import UNFINISHED
+from irs_testbed.core.surface import surface_to_record
+from irs_testbed.lab.changes import describe_changes
+from irs_testbed.lab.connection import Connection, check_same_devices, connect
+from irs_testbed.lab.ending import store_caveats
+from irs_testbed.lab.interrupts import StopRequest
+from irs_testbed.lab.lab import Lab
+from irs_testbed.lab.locks import holding
+from irs_testbed.lab.setup import Setup
+from irs_testbed.measurement.events import Listener
+from irs_testbed.storage.store import Store, check_vacant
+
+SCRIPT = "script"  # the purpose of a run that only its own program could carry on
+
+
+def start_lab(
+    setup: Setup,
+    backend: Backend,
+    purpose: str,
+    display: Listener,
+    stop: StopRequest,
+    folder: Path | None = None,
+    earlier: Recording | None = None,
+    boards_only: bool = False,
+    is_brief: bool = False,
+) -> Lab:
+    """With no `folder` the run stays in memory. Work that `is_brief` does not outwait a reboot.
+
+    To carry on an `earlier` run, the caller holds its lock.
+    """
+    with ExitStack() as stack:
+        if folder and not earlier:
+            lock_new_run(stack, folder, purpose)
+        holder = f"run {folder}" if folder else purpose
+        link = stack.enter_context(connect(setup, backend, holder, boards_only))
+        facts = None if earlier else facts_of(link, setup.to_record(), purpose)
+        check_same_devices(earlier.devices if earlier else {}, link.rig.identities)
+        store = Store(folder, setup.surface, facts, durable=backend is not Backend.SIM)
+        stack.enter_context(closing(store))
+        if earlier:
+            record = setup.to_record()
+            store.set_status(UNFINISHED, describe_changes(earlier.profile, record), profile=record)
+        store_caveats(link, store)
+        retries = link.settings.brief_retries if is_brief else link.settings.retries
+        return Lab(link, store, stack, display, stop, retries)
+
+
+def lock_new_run(stack: ExitStack, folder: Path, purpose: str) -> None:
+    check_vacant(folder)
+    stack.enter_context(holding_run(folder, purpose))
+
+
+def holding_run(folder: Path, purpose: str) -> Any:
+    return holding(f"the run {folder.resolve()}", f"a {purpose}")
+
+
+def facts_of(link: Connection, profile: dict[str, Any], purpose: str) -> dict[str, Any]:
+    return {
+        "backend": link.backend,
+        "purpose": purpose,
+        "seed": link.task.seed,
+        "profile": profile,
+        "surface": surface_to_record(link.task.surface),
+        "objective": asdict(link.task.objective),
+        "units": link.rig.units,
+        "devices": link.rig.identities,
+    }

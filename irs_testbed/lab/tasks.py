@@ -1,0 +1,56 @@
+"""What can be known about a tuning before its first reading."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from irs_testbed.core.arrays import Ints
+from irs_testbed.core.checks import check_number
+from irs_testbed.core.limits import MAX_READINGS
+from irs_testbed.core.objective import as_objective
+from irs_testbed.measurement.memory import check_memory
+from irs_testbed.measurement.training import Checks, references_of
+from irs_testbed.strategies.base import Task
+from irs_testbed.strategies.catalog import Choice, Supervised
+from irs_testbed.strategies.codebook import Codebook
+from irs_testbed.strategies.random_patterns import RandomPatterns
+
+
+def changed_task(task: Task, **given: Any) -> Task:
+    """The task with the caller's arguments checked and put in. None keeps a value."""
+    given = {name: value for name, value in given.items() if value is not None}
+    if "codebook" in given:
+        given["codebook"] = np.atleast_2d(task.surface.check_patterns(given["codebook"]))
+        given.setdefault("measurements", len(given["codebook"]))
+    task = replace(task, **given)
+    check_number("measurements", task.measurements, 1, MAX_READINGS, whole=True)
+    check_number("seed", task.seed, 0, whole=True)
+    if task.tolerance_db is not None:
+        check_number("tolerance_db", task.tolerance_db, 1e-9)
+    objective = as_objective(task.objective)
+    return replace(
+        task, measurements=int(task.measurements), seed=int(task.seed), objective=objective
+    )
+
+
+def rehearse(choice: Choice, task: Task, n_receivers: int) -> int:
+    """Bring out what the strategy would refuse, and return the most readings that it will take."""
+    rehearsal = Supervised(choice, task)
+    # A user's strategy may count or print its calls.
+    if n_receivers and rehearsal.is_ours and (first := rehearsal.ask()) is not None:
+        task.objective.check(n_receivers)
+        rehearsal.tell(first, np.zeros(n_receivers))
+    check_memory(rehearsal.strategy)
+    return rehearsal.planned
+
+
+def foreseen_patterns(choice: Choice, task: Task, checks: Checks, done: int) -> Iterator[Ints]:
+    """The patterns to come after `done` training readings, as far as they are known already."""
+    yield from (references := references_of(task))
+    twin, count = Supervised(choice, task).strategy if isinstance(choice, str) else None, 0
+    while isinstance(twin, RandomPatterns | Codebook) and (pattern := twin.ask()) is not None:
+        if (count := count + 1) > done:
+            yield pattern
+            yield from references if count % checks.interval == 0 else ()
