@@ -2,18 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from irs_testbed.core.arrays import Complexes, Floats, to_mw
+from irs_testbed.core.errors import InputError
 from irs_testbed.core.surface import Surface
+from irs_testbed.optimization.coupled import MAX_COUPLED_GROUPS
 
 _SCATTERED_PATHS = 5
 
 
+class Draw(NamedTuple):
+    channel: Complexes  # (K, N+1)
+    coupling: Complexes | None = None  # (K, N, N), as in optimization/coupled.py
+
+
 @dataclass(frozen=True)
 class Scenario:
-    draw: Callable[[Surface, int, float, np.random.Generator], Complexes]
+    draw: Callable[[Surface, int, float, np.random.Generator], Draw]
     noise_dbm: float | None = None  # added to each of the samples that make one reading
     samples: int = 1
     jitter_db: float = 0.0
@@ -23,9 +31,7 @@ def complex_normal(rng: np.random.Generator, *shape: int) -> Complexes:
     return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
 
 
-def _paper(
-    surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator
-) -> Complexes:
+def _paper(surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator) -> Draw:
     """Section IV of Sun, Mei, Zhu and Zhang (2023). The surface lies in the y-z plane."""
     station_m, surface_m = np.array([50.0, -200.0, 20.0]), np.array([-2.0, -1.0, 0.0])
     transmit_mw = to_mw(30)
@@ -51,12 +57,10 @@ def _paper(
         direct_loss_db = 33 + 37 * np.log10(np.linalg.norm(user_m - station_m))
         row[0] = 10 ** (-direct_loss_db / 20) * complex_normal(rng)
         row[1:] = hop(user_m, rician_factor=1).conj() * incoming
-    return np.sqrt(transmit_mw) * channel
+    return Draw(np.sqrt(transmit_mw) * channel)
 
 
-def _room(
-    surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator
-) -> Complexes:
+def _room(surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator) -> Draw:
     """An indoor bench: spherical wavefronts, a little scatter, and a dominant direct path."""
     scattered_share, gain_error, direct_over_element_db, element_dbm = 0.09, 0.15, 44, -105
     elements_m = (surface.positions - surface.positions.mean(axis=0)) * wavelength_m
@@ -80,27 +84,80 @@ def _room(
     for row in channel:
         row[0] = 10 ** (direct_over_element_db / 20) * np.exp(2j * np.pi * rng.random())
         row[1:] = incoming * hop()
-    return np.sqrt(to_mw(element_dbm)) * channel
+    return Draw(np.sqrt(to_mw(element_dbm)) * channel)
+
+
+def _blocked(
+    surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator
+) -> Draw:
+    """The room, with an obstacle that leaves the direct path no stronger than one element."""
+    channel = _room(surface, receivers, wavelength_m, rng).channel
+    channel[:, 0] *= 10 ** (-44 / 20)
+    return Draw(channel)
+
+
+def _coupled(
+    surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator
+) -> Draw:
+    """Loaded dipoles, with antennas far away: field = direct + r (Γ⁻¹ - S)⁻¹ t."""
+    if surface.n_elements > MAX_COUPLED_GROUPS:
+        raise InputError(f"the coupled scenario takes at most {MAX_COUPLED_GROUPS:,} elements.")
+    load_reflection, element_dbm = 0.9, -90
+    scattering = dipole_scattering(surface.positions)
+    azimuth, elevation = rng.uniform(-1, 1, (2, 1 + receivers)) * [[1.0], [0.3]]
+    level = np.cos(elevation)
+    directions = np.array([level * np.sin(azimuth), np.sin(elevation), level * np.cos(azimuth)])
+    open_circuit = np.exp(2j * np.pi * surface.positions @ directions)
+    incoming, *outgoing = (open_circuit - scattering @ open_circuit).T
+    gains = np.array(outgoing) * incoming
+    direct = np.linalg.norm(gains, axis=1) * complex_normal(rng, receivers)
+    channel = np.sqrt(to_mw(element_dbm)) * np.column_stack([direct, load_reflection * gains])
+    return Draw(
+        channel, load_reflection * np.array([scattering * r / r[:, None] for r in outgoing])
+    )
+
+
+def dipole_scattering(positions: Floats) -> Complexes:
+    """S among short vertical dipoles a quarter wave before a metal plane, each matched alone.
+
+    At distance x radians and angle θ from their axis, two dipoles have the mutual impedance
+    1.5 j e^-jx / x (sin²θ + (3 cos²θ - 1) (1/x² + j/x)). The plane adds an inverted image.
+    """
+
+    def impedance(offsets: Floats) -> Complexes:
+        distance = np.maximum(np.linalg.norm(offsets, axis=-1), 1e-9)
+        x, cosine2 = 2 * np.pi * distance, (offsets[..., 1] / distance) ** 2
+        return 1.5j * np.exp(-1j * x) / x * (1 - cosine2 + (3 * cosine2 - 1) * (x**-2 + 1j / x))
+
+    offsets, behind = positions[:, None] - positions, np.array([0, 0, 0.5])
+    flat = offsets * [1, 1, 0]
+    mutual = (impedance(flat) - impedance(flat + behind)) / (1 - impedance(behind).real)
+    np.fill_diagonal(mutual, 1)
+    unit = np.eye(len(mutual))
+    return np.linalg.solve(mutual + unit, mutual - unit)
 
 
 def _rayleigh(
     surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator
-) -> Complexes:
+) -> Draw:
     """No structure at all: every element, and the direct path, fades on its own."""
-    return np.sqrt(to_mw(-90)) * complex_normal(rng, receivers, surface.n_elements + 1)
+    return Draw(np.sqrt(to_mw(-90)) * complex_normal(rng, receivers, surface.n_elements + 1))
 
 
 def _rayleigh_hops(
     surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator
-) -> Complexes:
+) -> Draw:
     """Two independent Rayleigh hops per element, and no direct path."""
-    channel = _rayleigh(surface, receivers, wavelength_m, rng)
-    return channel * np.append(0, complex_normal(rng, surface.n_elements))
+    channel = _rayleigh(surface, receivers, wavelength_m, rng).channel
+    return Draw(channel * np.append(0, complex_normal(rng, surface.n_elements)))
 
 
 SCENARIOS = {
     "paper": Scenario(_paper, noise_dbm=-90, samples=10),
     "room": Scenario(_room, jitter_db=0.05),
+    "noisy": Scenario(_room, jitter_db=1.0),
+    "blocked": Scenario(_blocked, jitter_db=0.05),
+    "coupled": Scenario(_coupled, jitter_db=0.05),
     "rayleigh": Scenario(_rayleigh),
     "rayleigh-hops": Scenario(_rayleigh_hops),
 }

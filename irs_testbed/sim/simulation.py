@@ -5,13 +5,15 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from irs_testbed.core.arrays import Complexes, Floats, Ints, to_dbm, to_mw
-from irs_testbed.core.checks import check_number
+from irs_testbed.core.checks import as_numbers, check_number
 from irs_testbed.core.errors import InputError, unknown_name
 from irs_testbed.core.limits import MAX_RECEIVERS
 from irs_testbed.core.objective import Objective, as_objective
 from irs_testbed.core.surface import HELD, Surface
 from irs_testbed.core.units import wavelength_m
-from irs_testbed.sim.scenarios import SCENARIOS, complex_normal
+from irs_testbed.optimization import optimize
+from irs_testbed.optimization.coupled import CoupledChannel
+from irs_testbed.sim.scenarios import SCENARIOS, Draw, complex_normal
 
 # Streams of one seed, apart from those that strategies draw from the same seed.
 _CHANNEL, _MOVED_CHANNEL, _STUCK, _NOISE = range(9001, 9005)
@@ -39,6 +41,7 @@ class Simulation:
         coupling: float = 0.0,
         stuck_fraction: float = 0.0,
         channel_change_at: int | None = None,
+        channel: ArrayLike | None = None,
     ) -> None:
         if scenario not in SCENARIOS:
             raise InputError(unknown_name("scenario", scenario, SCENARIOS))
@@ -64,10 +67,12 @@ class Simulation:
         self._jitter_db = jitter_db
         self._quantization_db, self._drift_db = quantization_db, drift_db
         self._change_at = np.inf if channel_change_at is None else channel_change_at
-        self._channels = [
+        self._draws = [
             model.draw(surface, receivers, wavelength_m(frequency_hz), self._rng(stream))
             for stream in (_CHANNEL, _MOVED_CHANNEL)[: 1 if channel_change_at is None else 2]
         ]
+        if channel is not None:
+            self._draws[0] = Draw(_check_channel(channel, receivers, surface.n_elements))
         self._coupling = coupling * _neighbours(surface) if coupling else None
         rng, count = self._rng(_STUCK), round(stuck_fraction * surface.n_elements)
         self.stuck_elements = np.sort(rng.choice(surface.n_elements, count, replace=False))
@@ -77,27 +82,47 @@ class Simulation:
     @property
     def channel(self) -> Complexes:
         """The true (K, N+1) channel now."""
-        return self._channel_at(min(self._readings_taken))
+        return self._draw_at(min(self._readings_taken)).channel
 
     def measure(self, pattern: ArrayLike) -> Floats:
         """One reading, in dBm, from each receiver."""
-        checked = self.surface.check_patterns(pattern)
-        if checked.ndim != 1:
-            raise InputError(f"measure takes one pattern, not an array of shape {checked.shape}.")
+        checked = self._one_pattern(pattern)
         return np.array([self.read_dbm(checked, k) for k in range(len(self._readings_taken))])
 
+    def measure_field(self, pattern: ArrayLike) -> Complexes:
+        """One complex reading, in sqrt-milliwatts, from each receiver."""
+        checked = self._one_pattern(pattern)
+        return np.array([self.read_field(checked, k) for k in range(len(self._readings_taken))])
+
     def read_dbm(self, pattern: Ints, receiver: int) -> float:
-        number = self._readings_taken[receiver]
-        self._readings_taken[receiver] += 1
-        rng = self._rng(_NOISE, receiver, number)
-        field = self._field(self._channel_at(number)[[receiver]], pattern)
-        if self.noise_dbm is not None:
-            field = field + np.sqrt(to_mw(self.noise_dbm)) * complex_normal(rng, self._samples)
-        power_dbm = to_dbm(np.mean(np.abs(field) ** 2)) + self._drift_db * number / 1000
+        samples, gain_db, rng = self._sample(pattern, receiver)
+        power_dbm = to_dbm(np.mean(np.abs(samples) ** 2)) + gain_db
         power_dbm += self._jitter_db * rng.standard_normal()
         if self._quantization_db:
             power_dbm = np.round(power_dbm / self._quantization_db) * self._quantization_db
         return float(power_dbm)
+
+    def read_field(self, pattern: Ints, receiver: int) -> complex:
+        """The samples' mean. Jitter turns the phase as much as it changes the amplitude."""
+        samples, gain_db, rng = self._sample(pattern, receiver)
+        jitter_db = self._jitter_db * complex(*rng.standard_normal(2))
+        return complex(samples.mean() * 10 ** ((gain_db + jitter_db) / 20))
+
+    def _sample(self, pattern: Ints, receiver: int) -> tuple[Complexes, float, np.random.Generator]:
+        """The next reading's noisy fields, its drift in dB, and its random numbers."""
+        number = self._readings_taken[receiver]
+        self._readings_taken[receiver] += 1
+        rng = self._rng(_NOISE, receiver, number)
+        field = self._field(self._draw_at(number), pattern, [receiver])
+        if self.noise_dbm is not None:
+            field = field + np.sqrt(to_mw(self.noise_dbm)) * complex_normal(rng, self._samples)
+        return field, self._drift_db * number / 1000, rng
+
+    def _one_pattern(self, pattern: ArrayLike) -> Ints:
+        checked = self.surface.check_patterns(pattern)
+        if checked.ndim != 1:
+            raise InputError(f"measure takes one pattern, not an array of shape {checked.shape}.")
+        return checked
 
     def readings_taken(self, receiver: int) -> int:
         return self._readings_taken[receiver]
@@ -109,17 +134,26 @@ class Simulation:
 
     def true_dbm(self, patterns: ArrayLike) -> Floats:
         """The signal's power, free of noise and drift: (..., N) patterns to (..., K)."""
-        return to_dbm(np.abs(self._field(self.channel, self.surface.check_patterns(patterns))) ** 2)
+        draw, checked = (
+            self._draw_at(min(self._readings_taken)),
+            self.surface.check_patterns(patterns),
+        )
+        return to_dbm(np.abs(self._field(draw, checked, slice(None))) ** 2)
 
     def perfect(self, objective: Objective | str = "max-min") -> Ints:
         """The pattern that the default optimiser finds when it is given the truth."""
-        from irs_testbed.optimization import optimize
-
         goal, channel = as_objective(objective), self.channel.copy()
         channel[:, 0] += channel[:, 1 + self.stuck_elements] @ self.states[self._stuck_states]
         channel[:, 1 + self.stuck_elements] = 0
         pattern = optimize(self._truth, channel, objective=goal).pattern
-        return pattern if self._coupling is None else self._climb(pattern, goal)
+        draw = self._draw_at(min(self._readings_taken))
+        if draw.coupling is not None and self.surface.n_groups == self.surface.n_elements:
+            coupled = CoupledChannel(self.states, draw.channel, draw.coupling)
+            pattern = coupled.search(pattern[None], goal, np.random.default_rng(0))
+            if self._coupling is None and not self.stuck_elements.size:
+                return pattern
+        is_linear = self._coupling is None and draw.coupling is None
+        return pattern if is_linear else self._climb(pattern, goal)
 
     def _climb(self, pattern: Ints, objective: Objective) -> Ints:
         """Coupling is outside the optimiser's model, so finish on the true response."""
@@ -136,18 +170,36 @@ class Simulation:
                     pattern, improved = trials[scores_db.argmax()], True
         return pattern
 
-    def _field(self, channel: Complexes, patterns: Ints) -> Complexes:
+    def _field(self, draw: Draw, patterns: Ints, receivers: list[int] | slice) -> Complexes:
+        channel = draw.channel[receivers]
         reflection = self.states[patterns]
         reflection[..., self.stuck_elements] = self.states[self._stuck_states]
         if self._coupling is not None:
             reflection = reflection * (1 + (self._coupling @ reflection.T).T)
-        return channel[:, 0] + reflection @ channel[:, 1:].T
+        if draw.coupling is None:
+            return channel[:, 0] + reflection @ channel[:, 1:].T
+        fields = [
+            own[0] + own[1:] @ np.linalg.solve(np.eye(len(one)) - one[:, None] * coupling, one)
+            for one in np.atleast_2d(reflection)
+            for own, coupling in zip(channel, draw.coupling[receivers], strict=True)
+        ]
+        return np.reshape(fields, (*patterns.shape[:-1], len(channel)))
 
-    def _channel_at(self, reading_number: int) -> Complexes:
-        return self._channels[-1 if reading_number >= self._change_at else 0]
+    def _draw_at(self, reading_number: int) -> Draw:
+        return self._draws[-1 if reading_number >= self._change_at else 0]
 
     def _rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, *stream])
+
+
+def _check_channel(channel: ArrayLike, receivers: int, n_elements: int) -> Complexes:
+    values = np.atleast_2d(as_numbers(channel, "channel", complex))
+    if values.shape != (receivers, n_elements + 1):
+        raise InputError(
+            f"channel has shape {np.shape(channel)}, but {receivers} receiver(s) and this surface "
+            f"need ({receivers}, {n_elements + 1}): the direct path, then one gain per element."
+        )
+    return values
 
 
 def _neighbours(surface: Surface) -> sparse.csr_array:

@@ -4,6 +4,7 @@ import pytest
 from irs_testbed import Objective, Simulation, Surface, optimize
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.surface import Panel
+from irs_testbed.sim.scenarios import dipole_scattering
 
 BOARD = Surface(16, 16, spacing=(0.369, 0.240))  # 20 × 13 mm at 5.53 GHz
 STATION_M, SURFACE_M = np.array([50, -200, 20]), np.array([-2, -1, 0])
@@ -195,3 +196,28 @@ def test_bad_settings_are_refused_with_their_cause(options, cause):
 def test_measure_takes_one_pattern():
     with pytest.raises(InputError, match="one pattern"):
         Simulation(Surface(2, 2)).measure(np.zeros((3, 4), int))
+
+
+def test_the_blocked_room_has_a_direct_path_as_weak_as_one_element():
+    assert db(np.abs(channels(Surface(2, 2), "blocked", 5)[..., 0]) ** 2) == pytest.approx(-105)
+
+
+@pytest.mark.parametrize("spacing", [0.5, 0.25, 0.1])
+def test_dipoles_are_reciprocal_and_passive(spacing):
+    scattering = dipole_scattering(Surface(5, 5, spacing=(spacing, 0.5)).positions)
+    assert np.allclose(scattering, scattering.T)
+    assert 0.7 < np.linalg.norm(scattering, 2) <= 1 + 1e-9
+    assert np.allclose(dipole_scattering(np.zeros((1, 3))), 0)
+
+
+def test_perfect_knowledge_of_coupled_dipoles_equals_brute_force():
+    world = Simulation(Surface(2, 4, spacing=(0.25, 0.5)), "coupled")
+    every_dbm = world.true_dbm(every_pattern(world.surface))
+    assert world.true_dbm(world.perfect())[0] == pytest.approx(every_dbm.max())
+
+
+def test_complex_readings_of_a_given_channel():
+    world = Simulation(Surface(1, 2), channel=[1, 2j, 4], jitter_db=0)
+    assert world.measure_field([0, 1]) == pytest.approx([-3 + 2j])
+    with pytest.raises(InputError, match="need \\(1, 3\\)"):
+        Simulation(Surface(1, 2), channel=[1, 2])
