@@ -1,13 +1,15 @@
 """Everything that a driver needs. These names are the public plugin interface."""
 
-from irs_testbed.core.errors import DeviceError
+from irs_testbed.core.errors import DeviceError, InputError
 from irs_testbed.core.settings import Dbm, Decibels, Hertz, Line, Seconds
 from irs_testbed.devices.emulation import Emulator, Wiring
+from irs_testbed.devices.positioner import Motion, Positioner, PositionerOptions, PositionLost
 from irs_testbed.devices.roles import (
     Board,
     BoardOptions,
     Device,
     Layout,
+    NetworkAnalyzer,
     Receiver,
     ReceiverOptions,
     Source,
@@ -24,8 +26,14 @@ __all__ = [
     "DeviceError",
     "Emulator",
     "Hertz",
+    "InputError",
     "Layout",
     "Line",
+    "Motion",
+    "NetworkAnalyzer",
+    "PositionLost",
+    "Positioner",
+    "PositionerOptions",
     "Receiver",
     "ReceiverOptions",
     "Seconds",

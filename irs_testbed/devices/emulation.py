@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Protocol
 
-from irs_testbed.core.arrays import Ints
+from irs_testbed.core.arrays import Complexes, Ints
 
 FAULTS = (
     "lost-frame",
@@ -21,6 +21,8 @@ FAULTS = (
     "dropout",
     "frozen-trace",
     "late-opening",
+    "late-start",
+    "stall",
 )
 
 
@@ -38,6 +40,18 @@ class Wiring(Protocol):
 
     def read_dbm(self, start_s: float, end_s: float) -> float:
         """A receiver's reading, with noise, over an interval that has passed."""
+
+    def read_trace(self, start_s: float, end_s: float, band_hz: Sequence[float]) -> Complexes:
+        """A network analyzer's sweep, with noise: S21 at each frequency, times sqrt(1 mW)."""
+
+    def tune(self, frequency_hz: float) -> None:
+        """A source or a receiver is now tuned there. One that never says so follows the carrier."""
+
+    def set_level(self, level_dbm: float) -> None:
+        """A source has this level now. The first that it gives is the room's nominal level."""
+
+    def move(self, position: float | str | None) -> None:
+        """A positioner stands there now, or has begun to move (None)."""
 
     def signal_dbm(self) -> float:
         """The power at a receiver now, without noise, for emulators that stream samples."""

@@ -3,9 +3,15 @@
 from typing import Any
 
 from irs_testbed.core.plugins import load_plugin, plugin_names
+from irs_testbed.devices.positioner import Positioner
 from irs_testbed.devices.roles import Board, Device, Receiver, Source
 
-ROLES: dict[str, Any] = {"board": Board, "receiver": Receiver, "source": Source}
+ROLES: dict[str, Any] = {
+    "board": Board,
+    "receiver": Receiver,
+    "source": Source,
+    "positioner": Positioner,
+}
 
 
 def driver_names(role: str) -> list[str]:

@@ -1,17 +1,17 @@
-"""The three kinds of device. A driver subclasses one, and raises DeviceError when in doubt.
+"""The kinds of device. A driver subclasses one, and raises DeviceError when in doubt.
 
 The engine does the retrying: after any error it closes the device, opens it again and repeats the
 reading. It calls each device from one thread at a time.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from pydantic import Field
 
-from irs_testbed.core.arrays import Ints
+from irs_testbed.core.arrays import Complexes, Ints, to_dbm
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.settings import Degrees, Metres, Name, Settings
 from irs_testbed.devices.calibration import Calibrations
@@ -82,6 +82,17 @@ class Device(ABC):
     def close(self) -> None:
         """Let go of the device. Also called after a failed `open`, and more than once."""
 
+    def check_frequency(self, frequency_hz: float) -> None:
+        """Raise InputError unless it can be tuned there. No I/O: use what `open` has learnt.
+
+        It is called before `open`, and again after it.
+        """
+        raise InputError(f"the driver '{self.options.driver}' cannot be retuned.")
+
+    def set_frequency(self, frequency_hz: float) -> None:
+        """Return once it has settled there. `open` tunes to `self.frequency_hz`."""
+        self.frequency_hz = frequency_hz
+
     def caveats(self) -> list[str]:
         """Sentences for the run's summary: checks that are off, settings that were rounded."""
         return []
@@ -100,6 +111,9 @@ class Board(Device):
     @abstractmethod
     def layout(self) -> Layout:
         """Known from the options alone."""
+
+    def check_frequency(self, frequency_hz: float) -> None:
+        """A board is passive. Its table of states decides where it can be used."""
 
     def expect(self, patterns: Iterator[Ints]) -> None:
         """A hint for boards that store patterns: these will come, in about this order."""
@@ -131,7 +145,53 @@ class Receiver(Device):
         """The power, in `unit`, of signal that arrived wholly after this call began."""
 
 
-class Source(Device):
+class Transmitter(Device):
+    """A device with a signal of its own. After `set_level`, `open` must restore that level."""
+
+    def check_level(self, level_dbm: float) -> None:
+        """Raise InputError unless it can give this level. Called as `check_frequency` is."""
+        raise InputError(f"the driver '{self.options.driver}' cannot set a level.")
+
+    def set_level(self, level_dbm: float) -> None:
+        """Return once it has settled at a level that `check_level` has allowed."""
+
+
+class NetworkAnalyzer(Receiver, Transmitter):
+    """Measures complex S21 at many frequencies in one sweep."""
+
+    def __init__(self, options: Any, frequency_hz: float) -> None:
+        super().__init__(options, frequency_hz)
+        self.band_hz: tuple[float, ...] = (frequency_hz,)  # a sweep sets it before `open`
+
+    def check_band(self, band_hz: Sequence[float]) -> None:
+        """Raise InputError unless one trace can hold these frequencies, which are in any order.
+
+        Called as `check_frequency` is.
+        """
+
+    def set_band(self, band_hz: Sequence[float]) -> None:
+        """Have `read_trace` give these frequencies. `open` applies `self.band_hz`."""
+        self.band_hz = tuple(band_hz)
+
+    @abstractmethod
+    def read_trace(self) -> Complexes:
+        """S21 at each of `band_hz`, from a sweep that began after this call did.
+
+        With `unit = "dBm"` it is scaled by the source's level, to sqrt-milliwatts.
+        """
+
+    def read(self) -> float:
+        return float(to_dbm(abs(self.read_trace()[0]) ** 2))
+
+    def check_frequency(self, frequency_hz: float) -> None:
+        self.check_band([frequency_hz])
+
+    def set_frequency(self, frequency_hz: float) -> None:
+        self.set_band([frequency_hz])
+        self.frequency_hz = frequency_hz
+
+
+class Source(Transmitter):
     """A transmitter. `open` turns RF on, and `close` turns it off or raises."""
 
     Options: ClassVar[type[DeviceOptions]] = SourceOptions

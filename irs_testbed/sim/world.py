@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from irs_testbed.core.arrays import Ints, to_dbm, to_mw
+from irs_testbed.core.arrays import Complexes, Ints, to_dbm, to_mw
 from irs_testbed.devices import Device, Receiver, Source
 from irs_testbed.devices.emulation import FAULTS
 from irs_testbed.sim.settings import SimulationSettings, Spell
@@ -166,6 +166,18 @@ class Wire:
         if self._dropout_rng.random() < 1 / len(FAULTS) and self.fault(["dropout"]):
             self._world.drop_out(self.number, int(self._dropout_rng.integers(_LONGEST_DROPOUT)) + 1)
         return self._world.read_dbm(self.number, start_s, end_s)
+
+    def read_trace(self, start_s: float, end_s: float, band_hz: Sequence[float]) -> Complexes:
+        return np.full(len(band_hz), np.sqrt(to_mw(self.read_dbm(start_s, end_s))), complex)
+
+    def tune(self, frequency_hz: float) -> None:
+        self._world.note(device=self._name, frequency_hz=frequency_hz)
+
+    def set_level(self, level_dbm: float) -> None:
+        self._world.note(device=self._name, level_dbm=level_dbm)
+
+    def move(self, position: float | str | None) -> None:
+        self._world.note(device=self._name, position=position)
 
     def reopen(self) -> None:
         self._world.reopen(self.number)

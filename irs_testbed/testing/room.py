@@ -5,8 +5,9 @@ from time import perf_counter
 
 import numpy as np
 
-from irs_testbed.core.arrays import Ints, to_dbm, to_mw
+from irs_testbed.core.arrays import Complexes, Ints, to_dbm, to_mw
 
+DELAY_S = 13.7e-9
 Offer = tuple[tuple[str, ...], str]  # the faults that an emulator offered at some step, and one
 
 
@@ -16,6 +17,9 @@ class Room:
     def __init__(self, power_dbm: float) -> None:
         self.shown: list[Ints] = []
         self.is_transmitting = False
+        self.frequency_hz: float | None = None
+        self.level_dbm: float | None = None
+        self.positions: list[float | str | None] = []
         self.offers: dict[Offer, None] = {}
         self.armed: Offer | None = None
         self._levels = [(-np.inf, power_dbm)]  # each since a time
@@ -35,6 +39,20 @@ class Room:
             return float(levels_dbm[since_s <= end_s][-1])
         shares_s = np.diff(np.clip([*since_s, np.inf], start_s, end_s))
         return float(to_dbm(np.average(to_mw(levels_dbm), weights=shares_s)))
+
+    def read_trace(self, start_s: float, end_s: float, band_hz: Sequence[float]) -> Complexes:
+        """A path with a delay, so that each frequency has a phase of its own."""
+        amplitude = np.sqrt(to_mw(self.read_dbm(start_s, end_s)))
+        return amplitude * np.exp(-2j * np.pi * np.array(band_hz) * DELAY_S)
+
+    def tune(self, frequency_hz: float) -> None:
+        self.frequency_hz = frequency_hz
+
+    def set_level(self, level_dbm: float) -> None:
+        self.level_dbm = level_dbm
+
+    def move(self, position: float | str | None) -> None:
+        self.positions.append(position)
 
     def signal_dbm(self) -> float:
         return self._levels[-1][1]

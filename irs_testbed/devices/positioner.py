@@ -1,0 +1,78 @@
+"""The role of a turntable, a linear stage, or a person who carries an antenna."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from pydantic import Field
+
+from irs_testbed.core.errors import DeviceError
+from irs_testbed.core.settings import PositiveSeconds, Seconds
+from irs_testbed.devices.roles import Device, DeviceOptions
+
+Position = float | str  # degrees, metres, or the name of a place
+
+
+class PositionerOptions(DeviceOptions):
+    limits: tuple[float, float] | None = None
+    """The lowest and highest position allowed, in degrees or metres. The device's own apply too."""
+    tolerance: float | None = Field(None, gt=0)
+    """How far from its target it may stand, in degrees or metres. Default: 0.2 deg, or 1 mm."""
+    settling_time_s: Seconds = 0.0
+    """The wait after a move, for the mast or the cables to stop swaying."""
+    stall_time_s: PositiveSeconds = 5.0
+    """A move fails if the position stays the same for this long."""
+
+
+@dataclass(frozen=True)
+class Motion:
+    position: Position | None  # None if it is not known
+    is_moving: bool
+
+
+class PositionLost(DeviceError):
+    """The stage may not stand where it says. This stops the run, and is never retried."""
+
+
+class Positioner(Device):
+    """The engine starts a move, polls until it is idle and on target, and polls at each reading.
+
+    `open` moves nothing, and stops any move that is under way. `close` stops motion or raises.
+    """
+
+    Options: ClassVar[type[DeviceOptions]] = PositionerOptions
+    poll_interval_s: ClassVar[float] = 0.02
+    # Set before `open` if earlier readings rely on its origin. `open` must then raise PositionLost
+    # if the origin may have changed, as it must whenever it has been open before.
+    must_keep_origin = False
+
+    @property
+    def unit(self) -> Literal["deg", "m"] | None:
+        """Known from the options alone. None if it takes named places as well as degrees."""
+        return "deg"
+
+    @property
+    def speed(self) -> float | None:
+        """Degrees or metres per second, roughly, for estimates of a sweep's time."""
+        return None
+
+    @property
+    def limits(self) -> tuple[float, float] | None:
+        """The device's own, as `open` read them. None if it has none, or is not open."""
+        return None
+
+    def instruction(self, target: Position) -> str | None:
+        """What a person must do to reach the target. The engine then waits without a limit."""
+        return None
+
+    @abstractmethod
+    def start_move(self, target: Position) -> None:
+        """Return once the move is accepted. It must not take a way that winds up a cable."""
+
+    @abstractmethod
+    def poll(self) -> Motion:
+        """Raise DeviceError if it reports a fault."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Stop any motion, and keep the position known."""
