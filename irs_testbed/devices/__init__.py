@@ -3,7 +3,13 @@
 from irs_testbed.core.errors import DeviceError, InputError
 from irs_testbed.core.settings import Dbm, Decibels, Hertz, Line, Seconds
 from irs_testbed.devices.emulation import Emulator, Wiring
-from irs_testbed.devices.positioner import Motion, Positioner, PositionerOptions, PositionLost
+from irs_testbed.devices.positioner import (
+    Motion,
+    Position,
+    Positioner,
+    PositionerOptions,
+    PositionLost,
+)
 from irs_testbed.devices.roles import (
     Board,
     BoardOptions,
@@ -31,6 +37,7 @@ __all__ = [
     "Line",
     "Motion",
     "NetworkAnalyzer",
+    "Position",
     "PositionLost",
     "Positioner",
     "PositionerOptions",

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from irs_testbed.core.errors import DeviceError
 from irs_testbed.core.settings import PositiveSeconds, Seconds
@@ -22,6 +22,13 @@ class PositionerOptions(DeviceOptions):
     """The wait after a move, for the mast or the cables to stop swaying."""
     stall_time_s: PositiveSeconds = 5.0
     """A move fails if the position stays the same for this long."""
+
+    @field_validator("limits")
+    @classmethod
+    def _check_order(cls, limits: tuple[float, float] | None) -> tuple[float, float] | None:
+        if limits and limits[0] >= limits[1]:
+            raise ValueError("give the lowest position first, and then a higher one")
+        return limits
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,15 @@
 """Tests that every driver should pass, for pytest. docs/writing-a-driver.md shows their use."""
 
 from irs_testbed.testing.board import BoardContract
+from irs_testbed.testing.positioner import PositionerContract
 from irs_testbed.testing.receiver import ReceiverContract
 from irs_testbed.testing.source import SourceContract
 from irs_testbed.testing.strategy import StrategyContract
 
-__all__ = ["BoardContract", "ReceiverContract", "SourceContract", "StrategyContract"]
+__all__ = [
+    "BoardContract",
+    "PositionerContract",
+    "ReceiverContract",
+    "SourceContract",
+    "StrategyContract",
+]

@@ -18,7 +18,7 @@ _RETRIES = 10  # a loaded machine adds time-outs of its own
 
 
 class DeviceContract(ABC):
-    """Subclass one of the three roles as `Test...`, and name the driver. It needs an emulator."""
+    """Subclass one of the roles as `Test...`, and name the driver. It needs an emulator."""
 
     role: ClassVar[str]
     driver: ClassVar[str]  # its entry point's name

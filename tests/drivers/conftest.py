@@ -28,6 +28,14 @@ def fast_board(monkeypatch):
 
 
 @pytest.fixture
+def fast_grbl(monkeypatch):
+    """The driver may ask for GRBL's status 50 times per second."""
+    for module in ("grbl", "grbl_link"):
+        monkeypatch.setattr(f"irs_drivers.positioners.{module}.STATUS_INTERVAL_S", 0.02)
+    monkeypatch.setattr("irs_drivers.emulators.grbl._BOOT_S", 0.02)
+
+
+@pytest.fixture
 def faulty_read():
     """Read through a fault with a short time-out, then give the driver its own back."""
 

@@ -8,14 +8,17 @@ import yaml
 
 from irs_drivers.boards.home_built import HomeBuiltBoard
 from irs_drivers.boards.opensource_ris import OpenSourceRis
+from irs_drivers.positioners.innco import Innco
 from irs_drivers.receivers.analyzers import Analyzer
 from irs_drivers.sources.scpi_generator import ScpiGenerator
-from irs_testbed.testing import BoardContract, ReceiverContract, SourceContract
+from irs_testbed.devices import Motion
+from irs_testbed.testing import BoardContract, PositionerContract, ReceiverContract, SourceContract
 from support import ROOT
 
 QUICK = {"timeout": "0.1 s"}
 SWEEP = {"sweep_time": "2 ms"}
 SERIAL = {"rows": 4, "columns": 6, "bits": 2, "cancel": "\r"}
+EMCENTER = {"axis": "2A"}
 TEENSY = {"rows": 8, "columns": 8, "mask_bytes": 20, "chunk": 2}
 
 
@@ -78,6 +81,27 @@ class TestScpiGenerator(SourceContract):
     driver, fault_options = "scpi-generator", QUICK
 
 
+class TestInnco(PositionerContract):
+    driver, fault_options = "innco", QUICK
+
+
+class TestEts2090(PositionerContract):
+    driver, fault_options = "ets-lindgren", QUICK
+
+
+class TestEmCenter(TestEts2090):
+    options = EMCENTER
+
+
+@pytest.mark.usefixtures("fast_grbl")
+class TestGrbl(PositionerContract):
+    driver, fault_options = "grbl", QUICK | {"boot_time": "0.3 s", "stall_time": "0.3 s"}
+
+
+class TestManual(PositionerContract):
+    driver, targets = "manual", ("by the door", 30.0)
+
+
 def test_no_built_in_driver_is_left_out():
     points = distribution("irs-testbed").entry_points
     built_in = {point.name for point in points if point.group.startswith("irs_testbed.")}
@@ -107,6 +131,8 @@ def read_one_behind(analyzer, read=Analyzer.read):
         (Analyzer, "read", read_one_behind, TestRohdeSchwarz, "each_reading"),
         (Analyzer, "_check_status", lambda *_: None, TestRohdeSchwarz, "no_fault"),
         (ScpiGenerator, "close", lambda self: self.link.close(), TestScpiGenerator, "rf_is_on"),
+        (Innco, "_halt", lambda self: self._select(), TestInnco, "stop_ends"),
+        (Innco, "poll", lambda _: Motion(4.5, False), TestInnco, "it_stands"),
         (OpenSourceRis, "tested_against", "not stated", TestOpenSourceRis, "it_describes"),
     ],
 )

@@ -123,6 +123,13 @@ class PtyCable:
         self._ends = self._new_pty()
         self.plug_in()
 
+    @property
+    def drops_dtr(self) -> bool:
+        """Whether closing the port drops DTR, so that opening it restarts an Arduino."""
+        import termios
+
+        return bool(termios.tcgetattr(self._ends[1])[2] & termios.HUPCL)
+
     def receive(self, timeout_s: float) -> bytes:
         import termios
 
@@ -162,10 +169,11 @@ class PtyCable:
 
         ours, theirs = os.openpty()
         tty.setraw(theirs)  # or it would echo our replies back to us
+        settings = termios.tcgetattr(theirs)
+        settings[2] |= termios.HUPCL  # as on a real port
         if self._speed is not None:
-            settings = termios.tcgetattr(theirs)
             settings[4] = settings[5] = self._speed
-            termios.tcsetattr(theirs, termios.TCSANOW, settings)
+        termios.tcsetattr(theirs, termios.TCSANOW, settings)
         fcntl.ioctl(ours, termios.TIOCPKT, struct.pack("i", 1))
         os.set_blocking(ours, False)
         return ours, theirs

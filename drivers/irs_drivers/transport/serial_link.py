@@ -72,6 +72,15 @@ class SerialLink:
             with suppress(Exception):  # the port may be gone
                 port.close()
 
+    def keep_dtr(self) -> None:
+        """Leave DTR on after closing, so that opening the port again restarts no Arduino."""
+        with suppress(Exception):  # Windows and URLs have no such setting
+            import termios
+
+            settings = termios.tcgetattr(self._port.fd)
+            settings[2] &= ~termios.HUPCL
+            termios.tcsetattr(self._port.fd, termios.TCSANOW, settings)
+
     def transfer_time_s(self, count: int) -> float:
         return count * BITS_PER_BYTE / self._baud
 

@@ -1,0 +1,1 @@
+"""Turntables, masts, stages, and a person who moves things by hand."""

@@ -1,0 +1,163 @@
+"""What the motorised positioners share: units, limits, and a stop that works after any failure."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import perf_counter, sleep
+from typing import Any, ClassVar, Literal
+
+from pydantic import Field
+
+from irs_testbed.core.errors import excerpt
+from irs_testbed.devices import (
+    DeviceError,
+    InputError,
+    Motion,
+    Position,
+    Positioner,
+    PositionerOptions,
+    PositionLost,
+)
+
+_TYPICAL_SPEED = {"deg": 6.0, "m": 0.05}  # one turn per minute; a slow mast
+_RESOLUTION = {"deg": 0.1, "m": 0.001}
+_EMULATED_SPEED = {"deg": 90.0, "m": 1.0}
+
+
+class MotorOptions(PositionerOptions):
+    unit: Literal["deg", "m"] | None = None
+    """`deg` for a turntable (the default), or `m` for a mast or a linear stage."""
+    speed: float | None = Field(None, gt=0)
+    """Degrees or metres per second, for time estimates. Default: 6 deg/s, or 0.05 m/s."""
+
+
+class Motor(Positioner):
+    """A subclass speaks the protocol. This class keeps track of the link and of the motion."""
+
+    recovery: ClassVar[str]  # how to go on after the position is lost
+    link: Any
+
+    def __init__(self, options: Any, frequency_hz: float) -> None:
+        super().__init__(options, frequency_hz)
+        self._limits: tuple[float, float] | None = None
+        self._is_in_step = False  # the link is open, and no reply is outstanding
+        self._target: float | None = None  # set for as long as it may be moving
+        self._loss: str | None = None  # a controller may report it only once
+
+    @abstractmethod
+    def _connect(self) -> None:
+        """Open the link, and skip replies that were meant for an earlier connection."""
+
+    @abstractmethod
+    def _prepare(self) -> str:
+        """Stop, read `_limits`, apply the options, and return the identity."""
+
+    @abstractmethod
+    def _go(self, target: float) -> None: ...
+
+    @abstractmethod
+    def _motion(self) -> Motion: ...
+
+    @abstractmethod
+    def _halt(self) -> None:
+        """Return once it stands still."""
+
+    @property
+    def unit(self) -> Literal["deg", "m"]:
+        return self.options.unit or "deg"
+
+    @property
+    def speed(self) -> float:
+        return self.options.speed or _TYPICAL_SPEED[self.unit]
+
+    @property
+    def emulated_speed(self) -> float:
+        return self.options.speed or _EMULATED_SPEED[self.unit]
+
+    @property
+    def limits(self) -> tuple[float, float] | None:
+        return self._limits
+
+    def open(self) -> str:
+        self._is_in_step = False
+        self._connect()
+        identity = self._prepare()
+        self._is_in_step, self._target = True, None
+        self._raise_if_lost()
+        return identity
+
+    def start_move(self, target: Position) -> None:
+        if isinstance(target, str):
+            raise InputError(f"{self.name} takes numbers, not the place {excerpt(target)}.")
+        for low, high in filter(None, (self.options.limits, self.limits)):
+            if not low <= target <= high:
+                raise InputError(
+                    f"{target:g} {self.unit} is beyond the limits of {self.name}, "
+                    f"{low:g} to {high:g} {self.unit}."
+                )
+        with self._exchange():
+            self._target = target
+            self._go(target)
+
+    def poll(self) -> Motion:
+        with self._exchange():
+            motion = self._motion()
+        if self._target is not None and not motion.is_moving and isinstance(motion.position, float):
+            has_arrived = abs(motion.position - self._target) < _RESOLUTION[self.unit]
+            self._target = None if has_arrived else self._target  # or it may yet start
+        return motion
+
+    def stop(self) -> None:
+        if self._target is None:
+            return
+        for is_last_try in (False, True):
+            try:
+                was_in_step, self._is_in_step = self._is_in_step, False
+                if not was_in_step:
+                    self._connect()
+                self._halt()
+            except DeviceError as error:
+                if is_last_try:
+                    raise DeviceError(f"it may still be moving: {error}") from error
+            else:
+                # Only `open` checks what happened while the link was down.
+                self._is_in_step, self._target = was_in_step, None
+                return
+
+    def close(self) -> None:
+        try:
+            self.stop()
+        finally:
+            self._is_in_step, self._target = False, None
+            self.link.close()
+
+    def _lose_position(self, cause: str) -> None:
+        """Note the loss. It is raised later, so that it never keeps the motor from stopping."""
+        self._loss = self._loss or f"{cause}, so its position is not known. {self.recovery}"
+
+    def _raise_if_lost(self) -> None:
+        if self._loss:
+            raise PositionLost(self._loss)
+
+    def _braking(self) -> Iterator[None]:
+        """Loop over this until it stands still."""
+        deadline_s = perf_counter() + self.options.stall_time_s
+        yield
+        while perf_counter() < deadline_s:
+            sleep(self.poll_interval_s)
+            yield
+        raise DeviceError("it does not stop. Use its emergency stop.")
+
+    @contextmanager
+    def _exchange(self) -> Iterator[None]:
+        self._raise_if_lost()
+        if not self._is_in_step:
+            raise DeviceError("it must be opened first, and again after an error.")
+        self._is_in_step = False  # and stays so after any exception, even Ctrl-C
+        try:
+            yield
+        except DeviceError:
+            self._raise_if_lost()
+            raise
+        self._is_in_step = True
+        self._raise_if_lost()
