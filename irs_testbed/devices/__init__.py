@@ -20,6 +20,7 @@ from irs_testbed.devices.roles import (
     ReceiverOptions,
     Source,
     SourceOptions,
+    Transmitter,
 )
 from irs_testbed.devices.trace import trace
 
@@ -46,6 +47,7 @@ __all__ = [
     "Seconds",
     "Source",
     "SourceOptions",
+    "Transmitter",
     "Wiring",
     "trace",
 ]

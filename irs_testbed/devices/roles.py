@@ -138,7 +138,7 @@ class Board(Device):
 
 class Receiver(Device):
     Options: ClassVar[type[DeviceOptions]] = ReceiverOptions
-    unit = "dBm"  # or "dBFS", until a calibration gives an offset
+    unit = "dBm"  # or "dBFS", or "dB" of S21, until a calibration gives an offset
 
     @abstractmethod
     def read(self) -> float:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from irs_drivers.emulators.scpi_instrument import ScpiError, block, choice, number, switch
+from irs_drivers.emulators.settling import Settling
 from irs_drivers.emulators.sweeping import COMPRESSION_DB, NOT_A_NUMBER, SweepingEmulator
 from irs_testbed.core.arrays import Floats, to_dbm, to_mw
 from irs_testbed.devices import Wiring
@@ -32,6 +33,7 @@ class AnalyzerEmulator(SweepingEmulator):
         )
         self.is_overloaded = self.was_overloaded = False
         self._carrier_hz = carrier_hz
+        self._tuning = Settling(wiring, "tune", 1.5e9)
         self._ripple_phase = 0.0  # moves with each sweep: no two real traces are the same
         self._free_running_since_s = perf_counter()
         self.setting("continuous", "INITiate#:CONTinuous", 1, switch)
@@ -64,9 +66,17 @@ class AnalyzerEmulator(SweepingEmulator):
         super().change(name, value)
         if name == "trace_mode" and "update" in self.settings:
             self.settings["update"] = 1
+        if name == "centre_hz":
+            self._tuning.start(value)
         self._abort()
 
+    def tick(self) -> None:
+        if self._tuning.update() and self._tuning.reaches_the_room:
+            self._carrier_hz = self._tuning.value  # the room decides what is heard there
+
     def finish_operations(self) -> None:
+        self.pause_until(self._tuning.settled_s)
+        self.tick()
         if self.sweep_s:  # in continuous mode there is no end to wait for
             self.pause_until(self.sweep_s[1])
             self.trace_dbm()
@@ -116,6 +126,7 @@ class AnalyzerEmulator(SweepingEmulator):
         tuned_hz = settings["centre_hz"] + settings["span_hz"] * np.linspace(-0.5, 0.5, points)
         width_hz = max(settings["rbw_hz"], settings["span_hz"] / (points - 1))
         is_heard = np.abs(tuned_hz - self._carrier_hz) <= width_hz / 2
+        is_heard &= start_s >= self._tuning.settled_s
         trace_dbm = np.where(is_heard, to_dbm(to_mw(power_dbm) * ripple), _FLOOR_DBM)
         if self.fault == "not-a-number":
             trace_dbm[points // 2] = NOT_A_NUMBER

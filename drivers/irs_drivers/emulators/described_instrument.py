@@ -3,6 +3,7 @@
 It checks that the driver follows the description, not that a real instrument accepts it.
 """
 
+import re
 from collections.abc import Mapping
 from functools import partial
 from time import perf_counter
@@ -10,6 +11,7 @@ from time import perf_counter
 import numpy as np
 
 from irs_drivers.emulators.scpi_instrument import ScpiError, block
+from irs_drivers.emulators.settling import Settling
 from irs_drivers.emulators.sweeping import COMPRESSION_DB, NOT_A_NUMBER, SweepingEmulator
 from irs_drivers.receivers.scpi_description import (
     BINARY_TYPES,
@@ -22,6 +24,7 @@ from irs_testbed.core.arrays import Floats, to_dbm, to_mw
 from irs_testbed.devices import Wiring
 
 _RIPPLE = np.array([1.6, 0.4, 1.3, 0.7])  # of mean 1, so that a mean of decibels reads low
+_FREQUENCY = r"([0-9]+(?:\.[0-9]+)?(?:E\+[0-9]+)?)"
 _TURNS = np.array([1, 1j, -1, -1j])  # so that a mean of complex values reads low
 
 
@@ -38,11 +41,8 @@ class DescribedEmulator(SweepingEmulator):
         self._description, self._values = options, values
         self._obeyed: set[str] = set()
         self._power_dbm: float | None = None
-        self._setup, self._trigger = self._spelled(options.setup), self._spelled(options.trigger)
-        self._known = {*self._setup, *self._trigger, *self._spelled(options.teardown)}
-        self._answers = {self._spelled([options.fetch])[0]: self._fetch}
-        for condition in [*options.checks, *filter(None, [options.wait_for])]:
-            self._answers[self._spelled([condition.query])[0]] = partial(self._status, condition)
+        self._tuning = Settling(wiring, "tune", values["frequency"])
+        self._learn_commands()
         if not options.error_queue:
             self.handle("SYSTem:ERRor[:NEXT]?", lambda _: None)
         for header in {header_of(command) for command in [*self._known, *self._answers]}:
@@ -52,7 +52,12 @@ class DescribedEmulator(SweepingEmulator):
         super().opened()
         self.fault = None
 
+    def tick(self) -> None:
+        self._tuning.update(is_live=any("{frequency}" in c for c in self._description.setup))
+
     def finish_operations(self) -> None:
+        self.pause_until(self._tuning.settled_s)
+        self.tick()
         if self.sweep_s:
             self.pause_until(self.sweep_s[1])
             self._power_dbm, self.sweep_s = self.wiring.read_dbm(*self.sweep_s), None
@@ -60,6 +65,26 @@ class DescribedEmulator(SweepingEmulator):
     def send(self, reply: bytes) -> None:
         is_bare = reply.startswith(b"#") and not self._description.newline_after_block
         super().send(reply[:-1] if is_bare else reply)
+
+    def _learn_commands(self) -> None:
+        options = self._description
+        self._setup, self._trigger = self._spelled(options.setup), self._spelled(options.trigger)
+        self._known = {*self._setup, *self._trigger, *self._spelled(options.teardown)}
+        self._answers = {self._spelled([options.fetch])[0]: self._fetch}
+        for condition in [*options.checks, *filter(None, [options.wait_for])]:
+            self._answers[self._spelled([condition.query])[0]] = partial(self._status, condition)
+
+    def _follow_frequency(self, command: str) -> None:
+        """Retune, if it is a command of the setup with another frequency."""
+        for template in self._description.setup:
+            [spelled] = self._spelled([template.replace("{frequency}", "\0")])
+            match = re.fullmatch(re.escape(spelled).replace("\0", _FREQUENCY), command)
+            if match and match.groups():
+                self._values = {**self._values, "frequency": float(match[1])}
+                self._learn_commands()
+                self._tuning.start(float(match[1]))
+                if not (self._description.trigger or self._description.wait_for):
+                    self.finish_operations()  # the profile gives no way to wait, so it blocks
 
     def _spelled(self, commands: list[str]) -> list[str]:
         return [" ".join(fill(c, self._values).upper().lstrip(":").split()) for c in commands]
@@ -71,6 +96,8 @@ class DescribedEmulator(SweepingEmulator):
         if command in self._answers:
             return self._answers[command]()
         if command not in self._known:
+            self._follow_frequency(command)
+        if command not in self._known:
             raise ScpiError(-224, "Illegal parameter value")
         is_set_up = self._obeyed.issuperset(self._setup)
         self._obeyed.add(command)
@@ -80,7 +107,8 @@ class DescribedEmulator(SweepingEmulator):
 
     def _status(self, condition: Condition) -> str:
         if condition is self._description.wait_for:
-            is_met = self.sweep_s is None
+            is_met = self.sweep_s is None and perf_counter() >= self._tuning.settled_s
+            self.tick()
         else:
             is_met = not (self.fault == "overload" and condition.bits_clear)
         if condition.equals is None:

@@ -15,6 +15,7 @@ Parser = Callable[[str], Any]
 _QUEUE_LENGTH = 10
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)\s*([A-Z]*)")
 _SUFFIXES = {"GHZ": 1e9, "MHZ": 1e6, "KHZ": 1e3, "MS": 1e-3, "US": 1e-6}
+_LIMITS = ("MIN", "MINIMUM", "MAX", "MAXIMUM")
 _PLAIN_SUFFIXES = ("", "HZ", "S", "DB", "DBM")
 
 
@@ -32,6 +33,8 @@ def spellings(manual_form: str) -> re.Pattern[str]:
 
 def number(lowest: float, highest: float, default_unit: str = "") -> Parser:
     def parse(argument: str) -> float:
+        if argument.upper() in _LIMITS:
+            return float(lowest if argument.upper().startswith("MIN") else highest)
         match = _QUANTITY.fullmatch(argument.upper())
         if not match or match[2] not in (*_SUFFIXES, *_PLAIN_SUFFIXES):
             raise ScpiError(-104, "Data type error")
@@ -91,7 +94,13 @@ class ScpiEmulator(CableEmulator):
         """A value in `settings` that the header sets and its query reads."""
         self.settings[name] = self._presets[name] = preset
         self.handle(header, lambda argument: self.change(name, parse(argument)))
-        self.handle(f"{header}?", lambda _: _spelled(self.settings[name]))
+        self.handle(f"{header}?", lambda end: _spelled(parse(end) if end else self.read_back(name)))
+
+    def read_back(self, name: str) -> Any:
+        return self.settings[name]
+
+    def tick(self) -> None:
+        """Catch up with the clock. Called before each command, and while idle."""
 
     def change(self, name: str, value: Any) -> None:
         self.settings[name] = value
@@ -116,6 +125,7 @@ class ScpiEmulator(CableEmulator):
         self.inbox.clear()
 
     def hear(self) -> None:
+        self.tick()
         for message in self.lines():
             if answers := self._execute(message):
                 fault, self.reply_fault = self.reply_fault, None
@@ -130,6 +140,7 @@ class ScpiEmulator(CableEmulator):
                 # Without a leading colon, a header continues from the previous one's branch.
                 header = header[1:] if header.startswith(":") else path + header
                 path = header[: header.rfind(":") + 1]
+            self.tick()
             try:
                 answer = self._handler(header)("".join(argument).strip())
             except ScpiError as error:

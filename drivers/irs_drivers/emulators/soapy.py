@@ -15,6 +15,7 @@ import numpy as np
 
 from irs_drivers.emulators.base import RECEIVER_FAULTS, CableEmulator
 from irs_drivers.emulators.cables import TcpCable
+from irs_drivers.emulators.settling import Settling
 from irs_drivers.emulators.tone import Tone
 from irs_testbed.core.arrays import Complexes
 from irs_testbed.devices import Wiring
@@ -41,12 +42,21 @@ class SoapyEmulator(CableEmulator):
     """
 
     faults = (*RECEIVER_FAULTS, "garbage", "dropped-connection")
+    has_lock_sensor = True
 
-    def __init__(self, wiring: Wiring, device: str | None, patience_s: float, carrier_hz: float):
+    def __init__(
+        self,
+        wiring: Wiring,
+        device: str | None,
+        patience_s: float,
+        carrier_hz: float,
+        offset_hz: float = 0.0,
+    ) -> None:
         kept = _PORT.fullmatch(device or "") if wiring.keep_address else None
         self._tcp = TcpCable(int(kept[1]) if kept and int(kept[1]) < 2**16 else 0)
         super().__init__(wiring, self._tcp, patience_s)
         self._tone, self._carrier_hz = Tone(wiring), carrier_hz
+        self._tuning, self._offset_hz = Settling(wiring, "tune", carrier_hz), offset_hz
         self.opened()
 
     @property
@@ -67,6 +77,7 @@ class SoapyEmulator(CableEmulator):
         return b""
 
     def hear(self) -> None:
+        self._is_locked()
         for line in self.lines():
             call, _, number = line.partition(" ")
             result = self._obey(call, float(number)) if _is_number(number) else _NOT_SUPPORTED
@@ -75,10 +86,18 @@ class SoapyEmulator(CableEmulator):
             else:
                 self.send(b"%.12g\n" % result)
 
+    def _is_locked(self) -> bool:
+        is_locked = self._tuning.update()
+        if self._tuning.reaches_the_room:
+            self._carrier_hz = self._tuning.value  # the room decides what is heard there
+        return is_locked
+
     def _obey(self, call: str, number: float) -> float | Complexes:
         verb, name = call[:3], call[3:]
         if call == "readStream":
             return self._read(timeout_s=number / 1e6)
+        if call == "readSensor" and self.has_lock_sensor:
+            return self._is_locked()
         if call == "activateStream":
             self._activate()
         elif call == "deactivateStream":
@@ -91,6 +110,8 @@ class SoapyEmulator(CableEmulator):
             return self.settings[name]
         elif name != "Gain" or not self.settings["GainMode"]:
             self.settings[name] = float(np.clip(number, *_RANGES.get(name, (0, 1))))
+            if name == "Frequency":
+                self._tuning.start(self.settings[name] + self._offset_hz)
         return 0
 
     def _set_up(self) -> None:
@@ -131,7 +152,9 @@ class SoapyEmulator(CableEmulator):
         level_dbfs = _AGC_LEVEL_DBFS if settings["GainMode"] else self._level_dbm + settings["Gain"]
         if self._fault == "overload":
             level_dbfs = _OVERLOAD_DBFS
+        is_locked = self._is_locked()
         turns = (self._carrier_hz - settings["Frequency"]) / settings["SampleRate"]
+        turns = turns if is_locked else 1.0  # out of the band
         samples = self._tone.samples(count, level_dbfs, turns)
         starting_up = max(round((_START_UP_S - self._sampled_s) * settings["SampleRate"]), 0)
         samples[:starting_up] *= _START_UP_GAIN
@@ -141,6 +164,8 @@ class SoapyEmulator(CableEmulator):
 
 class PlutoEmulator(SoapyEmulator):
     """It streams from `setupStream` on. A read waits for a buffer, whatever its time-out."""
+
+    has_lock_sensor = False
 
     def _set_up(self) -> None:
         self._started_s = perf_counter()
@@ -159,6 +184,8 @@ class PlutoEmulator(SoapyEmulator):
 
 class HackRfEmulator(SoapyEmulator):
     """A read starts the stream by itself. The rest of a buffer outlasts stopping and starting."""
+
+    has_lock_sensor = False
 
     def _activate(self) -> None:
         if self._started_s is None:
@@ -205,6 +232,16 @@ class EmulatedRadio:
 
     def hasGainMode(self, direction: int, channel: int) -> bool:
         return True
+
+    def getFrequencyRange(self, direction: int, channel: int) -> list[Any]:
+        lowest_hz, highest_hz = _RANGES["Frequency"]
+        return [SimpleNamespace(minimum=lambda: lowest_hz, maximum=lambda: highest_hz)]
+
+    def listSensors(self, direction: int, channel: int) -> tuple[str, ...]:
+        return () if self._ask("readSensor", 0) == _NOT_SUPPORTED else ("lo_locked",)
+
+    def readSensor(self, direction: int, channel: int, name: str) -> str:
+        return "true" if self._ask("readSensor", 0) == 1 else "false"
 
     def listAntennas(self, direction: int, channel: int) -> tuple[str, ...]:
         return "RX", "TX/RX", "RX2", "A_BALANCED", "LNAH", "LNAL", "LNAW"

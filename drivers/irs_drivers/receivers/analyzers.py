@@ -2,12 +2,13 @@
 
 import re
 from time import sleep
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from irs_drivers.emulators import analyzer_models
 from irs_drivers.emulators.analyzer import AnalyzerEmulator
+from irs_drivers.ranges import FrequencyLimits, frequency_range
 from irs_drivers.read_back import Setting
 from irs_drivers.receivers import dialects
 from irs_drivers.receivers.dialects import Choice, Dialect
@@ -30,11 +31,12 @@ _SINGLE_SWEEP = Choice(":INIT:CONT", "0", ("OFF",), is_sent=False)
 _FEWEST_POINTS = 2  # a single number is the answer to some other query
 _MOST_WATTS = 0.01  # no trace in dBm lies wholly between 0 and this
 _UNDEFINED_HEADER = "-113"
+_RETUNE_S = 0.02  # a guess, for models whose *OPC? may not wait
 _MODE_SWITCH_S = 20.0  # an RSA takes about 8 s
 
 
 class Analyzer(ScpiDevice, Receiver):
-    class Options(VisaOptions, ReceiverOptions):
+    class Options(FrequencyLimits, VisaOptions, ReceiverOptions):
         sweep_time_s: PositiveSeconds = 0.02
         """How long each reading averages."""
         rbw_hz: Hertz = 300e3
@@ -51,8 +53,14 @@ class Analyzer(ScpiDevice, Receiver):
     tested_against = "an emulator written from manuals and public drivers; no real instrument"
     _joining_works: bool | None = None
     _last_trace_dbm: Floats = np.empty(0)
+    _is_open = False
+
+    def __init__(self, options: Any, frequency_hz: float) -> None:
+        super().__init__(options, frequency_hz)
+        self._frequencies = frequency_range(options)
 
     def open(self) -> str:
+        self._is_open = False
         identity = self.connect("|".join(family.identity for family in self.families))
         self.dialect = next(f for f in self.families if re.match(f.identity, identity, re.I))
         if self.options.preset:
@@ -66,8 +74,26 @@ class Analyzer(ScpiDevice, Receiver):
         self._configure()
         self._read_back_numbers()
         self._read_back_choices()
+        if self._frequencies.is_needed and self.dialect.gives_range:
+            self.learn_range(self._frequencies, self.dialect.headers["frequency"])
         self._watch_status()
+        self._is_open = True
         return identity
+
+    def close(self) -> None:
+        self._is_open = False
+        super().close()
+
+    def check_frequency(self, frequency_hz: float) -> None:
+        self._frequencies.check(frequency_hz)
+
+    def set_frequency(self, frequency_hz: float) -> None:
+        self.check_frequency(frequency_hz)
+        super().set_frequency(frequency_hz)
+        if self._is_open:
+            self._set(self._command("frequency"), key="frequency")
+            self._settle()
+            self._read_back_number("frequency")
 
     def read(self) -> float:
         sweep_s = SWEEP_MARGIN * self._sweep_time_s
@@ -116,15 +142,23 @@ class Analyzer(ScpiDevice, Receiver):
             self.link.write(command)
         self._drain_errors()
         for name, header in dialect.headers.items():
-            suffix = " Hz" if dialect.needs_hz and self._numbers[name].unit == "Hz" else ""
-            command = f"{header} {self._numbers[name].value:.12g}{suffix}"
-            if not self._set(command, name in dialect.optional_headers, name):
+            if not self._set(self._command(name), name in dialect.optional_headers, name):
                 self.setup_caveats.append(f"`{name}` was not set: it does not know `{header}`.")
         for choice in dialect.choices.values():
             if choice.is_sent:
                 self._set(f"{choice.header} {choice.word}", choice.is_optional)
         self._set(dialect.ascii_format)
+        self._settle()
+
+    def _command(self, name: str) -> str:
+        setting = self._numbers[name]
+        suffix = " Hz" if self.dialect.needs_hz and setting.unit == "Hz" else ""
+        return f"{self.dialect.headers[name]} {setting.value:.12g}{suffix}"
+
+    def _settle(self) -> None:
         self.wait_until_done()
+        if not self.dialect.trusts_opc:
+            sleep(_RETUNE_S)
 
     def _set(self, command: str, is_optional: bool = False, key: str | None = None) -> bool:
         """False if it refused an optional command. `key` is the profile key of its value."""
@@ -146,11 +180,14 @@ class Analyzer(ScpiDevice, Receiver):
 
     def _read_back_numbers(self) -> None:
         self._sweep_time_s = self.options.sweep_time_s
-        for name, header in self.dialect.headers.items():
-            if (answer := self._watch(f"{header}?", f"`{name}`")) is not None:
-                self.setup_caveats += self._numbers[name].check(name, parse_number(answer))
-                if name == "sweep_time":
-                    self._sweep_time_s = max(parse_number(answer), self._sweep_time_s)
+        for name in self.dialect.headers:
+            self._read_back_number(name)
+
+    def _read_back_number(self, name: str) -> None:
+        if (answer := self._watch(f"{self.dialect.headers[name]}?", f"`{name}`")) is not None:
+            self.setup_caveats += self._numbers[name].check(name, parse_number(answer))
+            if name == "sweep_time":
+                self._sweep_time_s = max(parse_number(answer), self._sweep_time_s)
 
     def _read_back_choices(self) -> None:
         choices = {**self.dialect.choices, "sweep mode": _SINGLE_SWEEP, "mode": self.dialect.mode}

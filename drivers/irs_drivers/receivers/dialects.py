@@ -30,6 +30,7 @@ class Dialect:
     may_omit_newline: bool = False  # after a block, on a socket
     trusts_opc: bool = True  # False: also wait out the sweep time
     joins_queries: bool = True
+    gives_range: bool = False  # it answers `? MIN` and `? MAX`
     error_query: str | None = "SYST:ERR?"
     overload_masks: Mapping[str, int] = field(default_factory=dict)  # by query
 
@@ -53,6 +54,7 @@ _FSV = Dialect(
     speed_ups=("SWE:POIN 101", "SYST:DISP:UPD OFF"),
     trace_query="INIT;*WAI;:TRAC? TRACE1",
     sweep_query=None,
+    gives_range=True,
     # Bit 1 is left out: on the FSV it means underload. The event register keeps a passing overload.
     overload_masks={"STAT:QUES:POW:COND?": 0b1101, "STAT:QUES:POW:EVEN?": 0b1101},
 )
@@ -96,6 +98,7 @@ _X_SERIES = Dialect(
     speed_ups=(":SWE:POIN 101",),
     trace_query=":TRAC:DATA? TRACE1",
     sweep_query=":INIT:IMM;*OPC?",
+    gives_range=True,
     overload_masks={":STAT:QUES:INT:COND?": 0b11_0000},
 )
 

@@ -60,6 +60,12 @@ class GnuRadio(Sdr):
             samples = self.collect(self._unbroken(messages), self.options.buffered)
         return samples.astype(complex) / self.options.full_scale
 
+    def check_frequency(self, frequency_hz: float) -> None:
+        raise InputError(
+            "the flowgraph tunes the radio, so `gnuradio` cannot retune it. Use the `soapy` "
+            "driver, or run one campaign per frequency."
+        )
+
     def caveats(self) -> list[str]:
         caveat = "Lost samples are not checked: turn on Pass Tags in the ZMQ PUB Sink."
         return [caveat] if self._lacks_tags else []

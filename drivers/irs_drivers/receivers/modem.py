@@ -11,7 +11,7 @@ from irs_drivers.emulators.modem import ModemEmulator
 from irs_drivers.receivers.rsrp_reports import REPORTS, parse_rsrp
 from irs_drivers.transport.serial_device import SerialDevice, SerialOptions
 from irs_drivers.transport.serial_link import SilenceError
-from irs_testbed.core.errors import excerpt
+from irs_testbed.core.errors import InputError, excerpt
 from irs_testbed.core.settings import PositiveSeconds, refusal
 from irs_testbed.devices import DeviceError, Emulator, Receiver, ReceiverOptions, Wiring
 
@@ -77,6 +77,12 @@ class Modem(SerialDevice, Receiver):
                 "another channel. Lock it to one cell."
             )
         return rsrp_dbm
+
+    def check_frequency(self, frequency_hz: float) -> None:
+        raise InputError(
+            "the cell decides a modem's frequency, so it cannot be retuned. Lock it to each cell "
+            "in turn, and run one campaign per frequency."
+        )
 
     def caveats(self) -> list[str]:
         if self.options.report != "qeng":

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from irs_drivers.emulators.described_instrument import DescribedEmulator
+from irs_drivers.ranges import frequency_range
 from irs_drivers.receivers.scpi_description import BINARY_TYPES, Condition, ScpiOptions, fill
 from irs_drivers.transport.scpi_device import SWEEP_MARGIN, ScpiDevice
 from irs_drivers.transport.scpi_replies import parse_numbers
 from irs_testbed.core.arrays import Floats, to_dbm, to_mw
-from irs_testbed.core.errors import excerpt
+from irs_testbed.core.errors import InputError, excerpt
 from irs_testbed.devices import DeviceError, Emulator, Receiver, Wiring
 
 _POLL_S = 0.002
@@ -29,20 +30,37 @@ class ScpiReceiver(ScpiDevice, Receiver):
     def __init__(self, options: Any, frequency_hz: float) -> None:
         super().__init__(options, frequency_hz)
         self.unit = self.options.unit
-        self._values = self.options.placeholders(frequency_hz)
         self._sweep_s = SWEEP_MARGIN * self.options.sweep_time_s
 
     def open(self) -> str:
         options, self.identity = self.options, ""
         self.connect(re.escape(options.identity or ""))
+        self._set_up()
+        return self.identity
+
+    def check_frequency(self, frequency_hz: float) -> None:
+        if not any("{frequency}" in command for command in self.options.setup):
+            raise InputError(
+                "no command in `setup` holds {frequency}, so it cannot be retuned. Add one, such "
+                'as "SENS:FREQ {frequency}".'
+            )
+        frequency_range(self.options).check(frequency_hz)
+
+    def set_frequency(self, frequency_hz: float) -> None:
+        """The whole setup is sent again, since later commands may depend on the frequency."""
+        self.check_frequency(frequency_hz)
+        super().set_frequency(frequency_hz)
+        if self.identity:
+            self._set_up()
+
+    def _set_up(self) -> None:
         self._errors()
-        for command in options.setup:
+        for command in self.options.setup:
             self._send(command)
             if errors := self._errors():
                 raise DeviceError(f"it refused `{command}` with error {errors[0]}. Check `setup`.")
         self._wait()  # a measurement left running would make it ignore our first trigger
         self._check()
-        return self.identity
 
     def read(self) -> float:
         options = self.options
@@ -77,6 +95,10 @@ class ScpiReceiver(ScpiDevice, Receiver):
     def emulate(self, wiring: Wiring) -> Emulator:
         patience_s = self.options.timeout_s + self._sweep_s
         return DescribedEmulator(wiring, self.options, self._values, patience_s).start()
+
+    @property
+    def _values(self) -> dict[str, float]:
+        return self.options.placeholders(self.frequency_hz)
 
     def _send(self, command: str) -> None:
         self.link.write(fill(command, self._values))

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from irs_drivers.ranges import FrequencyLimits
 from irs_drivers.transport.scpi_device import VisaOptions
 from irs_drivers.transport.scpi_replies import parse_number
 from irs_testbed.core.errors import InputError, excerpt, unknown_name
@@ -85,7 +86,7 @@ class Condition(Settings):
         return wanted == found
 
 
-class ScpiOptions(VisaOptions, ReceiverOptions):
+class ScpiOptions(FrequencyLimits, VisaOptions, ReceiverOptions):
     identity: Line | None = None
     """Text that `*IDN?` must hold. Any other instrument is left untouched."""
     setup: list[_Command] = Field(["INIT:CONT OFF"], max_length=_MOST_COMMANDS)

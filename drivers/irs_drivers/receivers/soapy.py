@@ -1,25 +1,27 @@
 """Radios through SoapySDR. The stream runs only during a reading, so no queue can grow stale."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
 from irs_drivers.emulators.soapy import EMULATED_DRIVER, RADIOS, EmulatedRadio, SoapyEmulator
+from irs_drivers.ranges import FrequencyLimits, frequency_range
 from irs_drivers.read_back import Setting
 from irs_drivers.receivers.sdr import Sdr, SdrOptions
 from irs_drivers.transport.soapy_bindings import load_bindings, parse_device
 from irs_testbed.core.arrays import Complexes
 from irs_testbed.core.errors import excerpt
 from irs_testbed.core.settings import SignedHertz
-from irs_testbed.devices import Decibels, DeviceError, Emulator, Line, Wiring, trace
+from irs_testbed.devices import Decibels, DeviceError, Emulator, Line, Seconds, Wiring, trace
 
 _RX = 1
 _CHUNK_SAMPLES = 8192
 _POLL_US, _FLUSH_US = 100_000, 1000
+_LOCK_SENSOR, _LOCK_POLL_S = "lo_locked", 0.001
 _TIMEOUT, _OVERFLOW = -1, -4
 _ERRORS = {-2: "a stream error", -3: "corrupt data", -5: "that it cannot stream"}
 
@@ -32,7 +34,7 @@ def _checked(device: str) -> str:
 class Soapy(Sdr):
     """USRP, Pluto, RTL-SDR, LimeSDR, HackRF and other radios, through SoapySDR. Reads dBFS."""
 
-    class Options(SdrOptions):
+    class Options(FrequencyLimits, SdrOptions):
         device: Annotated[Line, AfterValidator(_checked)] | None = None
         """SoapySDR's arguments, with the driver named: `driver=uhd,serial=31C92A1`."""
         gain_db: Decibels = 20.0
@@ -43,12 +45,18 @@ class Soapy(Sdr):
         """The connector, such as `RX2` or `LNAH`. Default: the radio's own."""
         tone_offset_hz: SignedHertz = 100e3
         """The radio is tuned this far below the carrier, away from its spike at DC."""
+        retune_time_s: Seconds = 0.05
+        """The pause after tuning, for a radio that cannot say when it has locked."""
 
     address_key = "device"
     tested_against = "SoapySDR 0.8's real bindings in front of an emulated radio; no real radio"
     _radio: Any = None
     _stream: Any = None
-    _rounded: Sequence[str] = ()
+
+    def __init__(self, options: Any, frequency_hz: float) -> None:
+        super().__init__(options, frequency_hz)
+        self._frequencies = frequency_range(options)
+        self._rounded: dict[str, list[str]] = {}
 
     @property
     def address(self) -> str | None:
@@ -96,14 +104,27 @@ class Soapy(Sdr):
             self._radio.deactivateStream(self._stream)
         return samples
 
+    def check_frequency(self, frequency_hz: float) -> None:
+        self._frequencies.check(frequency_hz)
+
+    def set_frequency(self, frequency_hz: float) -> None:
+        """The stream is stopped between readings, and the next one drops what it has kept."""
+        self.check_frequency(frequency_hz)
+        super().set_frequency(frequency_hz)
+        if self._stream is not None:
+            with _explained("it refused the frequency", "Check it against the radio's range."):
+                self._tune()
+
     def caveats(self) -> list[str]:
-        return list(self._rounded)
+        return [caveat for caveats in self._rounded.values() for caveat in caveats]
 
     def emulate(self, wiring: Wiring) -> Emulator:
         options = self.options
         name = parse_device(options.device)["driver"] if options.device else ""
         radio = RADIOS.get(name, SoapyEmulator)
-        return radio(wiring, options.device, options.timeout_s, self.frequency_hz).start()
+        return radio(
+            wiring, options.device, options.timeout_s, self.frequency_hz, options.tone_offset_hz
+        ).start()
 
     def _configure(self) -> None:
         radio, options = self._radio, self.options
@@ -118,17 +139,42 @@ class Soapy(Sdr):
             radio.setGainMode(*port, False)  # first, or a Pluto silently ignores the gain
             if radio.getGainMode(*port):
                 raise DeviceError("its automatic gain control stays on, and would hide any change.")
-        tuned_hz, self._rounded = self.frequency_hz - options.tone_offset_hz, []
-        for name, key, setting in (
-            ("SampleRate", "sample_rate", Setting(options.sample_rate, "S/s", rel_tol=1e-4)),
-            ("Frequency", "frequency", Setting(tuned_hz, "Hz", abs_tol=1e3)),
-            ("Gain", "gain", Setting(options.gain_db, "dB", abs_tol=1.0)),
-        ):
-            trace(self.address, ">", f"set{name} {setting.value:.12g}")
-            getattr(radio, f"set{name}")(*port, setting.value)
-            actual = getattr(radio, f"get{name}")(*port)
-            trace(self.address, "<", f"{actual:.12g}")
-            self._rounded += setting.check(key, actual)
+        self._set("SampleRate", "sample_rate", Setting(options.sample_rate, "S/s", rel_tol=1e-4))
+        self._tune()
+        self._set("Gain", "gain", Setting(options.gain_db, "dB", abs_tol=1.0))
+        if bands := radio.getFrequencyRange(*port):
+            self._frequencies.of_device = (
+                min(band.minimum() for band in bands) + options.tone_offset_hz,
+                max(band.maximum() for band in bands) + options.tone_offset_hz,
+            )
+
+    def _tune(self) -> None:
+        tuned_hz = self.frequency_hz - self.options.tone_offset_hz
+        self._set("Frequency", "frequency", Setting(tuned_hz, "Hz", abs_tol=1e3))
+
+    def _set(self, name: str, key: str, setting: Setting) -> None:
+        port = _RX, self.options.channel
+        trace(self.address, ">", f"set{name} {setting.value:.12g}")
+        getattr(self._radio, f"set{name}")(*port, setting.value)
+        if name == "Frequency":
+            self._wait_for_lock()
+        actual = getattr(self._radio, f"get{name}")(*port)
+        trace(self.address, "<", f"{actual:.12g}")
+        self._rounded[key] = setting.check(key, actual)
+
+    def _wait_for_lock(self) -> None:
+        options = self.options
+        if _LOCK_SENSOR not in self._radio.listSensors(_RX, options.channel):
+            sleep(options.retune_time_s)
+            return
+        deadline_s = perf_counter() + options.timeout_s
+        while True:
+            is_late = perf_counter() > deadline_s
+            if self._radio.readSensor(_RX, options.channel, _LOCK_SENSOR) == "true":
+                return
+            if is_late:
+                raise DeviceError("its oscillator does not lock. Check its reference clock.")
+            sleep(_LOCK_POLL_S)
 
     def _receive(self, timeout_us: int) -> tuple[int, Complexes]:
         buffer = np.empty(_CHUNK_SAMPLES, np.complex64)

@@ -1,49 +1,46 @@
 """A signal generator. RF goes on only after its settings have been read back."""
 
-from contextlib import suppress
 from time import sleep
-from typing import Self
-
-from pydantic import model_validator
+from typing import Any
 
 from irs_drivers.emulators.generator import GeneratorEmulator
+from irs_drivers.ranges import FrequencyLimits, frequency_range
 from irs_drivers.read_back import Setting
-from irs_drivers.transport.scpi_device import ScpiDevice, VisaOptions
 from irs_drivers.transport.scpi_replies import parse_number
-from irs_testbed.core.errors import excerpt
-from irs_testbed.core.settings import refusal
-from irs_testbed.devices import Dbm, DeviceError, Emulator, Hertz, Source, SourceOptions, Wiring
+from irs_drivers.transport.scpi_transmitter import LevelOptions, ScpiTransmitter
+from irs_testbed.core.errors import InputError, excerpt
+from irs_testbed.devices import (
+    Dbm,
+    DeviceError,
+    Emulator,
+    Hertz,
+    Seconds,
+    Source,
+    SourceOptions,
+    Wiring,
+)
 
-_FREQUENCY, _LEVEL, _OFFSET, _OUTPUT = "SOUR:FREQ", "SOUR:POW", "SOUR:POW:OFFS", "OUTP:STAT"
-_PAUSE_BEFORE_LAST_TRY_S = 0.5
+_FREQUENCY, _LEVEL, _OFFSET = "SOUR:FREQ", "SOUR:POW", "SOUR:POW:OFFS"
 
 
-class ScpiGenerator(ScpiDevice, Source):
+class ScpiGenerator(ScpiTransmitter, Source):
     """A signal generator with standard SCPI commands, such as an R&S SMx or a Keysight MXG."""
 
-    class Options(VisaOptions, SourceOptions):
+    class Options(FrequencyLimits, LevelOptions, SourceOptions):
         level_dbm: Dbm = -30.0
         """The level at the generator's connector."""
-        max_level_dbm: Dbm = 0.0
-        """The ceiling: a higher `level` is refused. Set it to what your bench can take."""
         frequency_hz: Hertz | None = None
         """What to tune to, if a mixer follows. Default: the profile's `frequency`."""
         preset: bool = True
         """Begin with `*RST`. Turn it off to keep settings made by hand, such as a waveform."""
-
-        @model_validator(mode="after")
-        def _keep_under_the_ceiling(self) -> Self:
-            if self.level_dbm > self.max_level_dbm:
-                raise refusal(
-                    f"{self.level_dbm:g} dBm is above the ceiling of {self.max_level_dbm:g} dBm. "
-                    "Lower it, or raise `max_level` if the bench can take it",
-                    "level",
-                )
-            return self
+        retune_time_s: Seconds = 0.0
+        """A pause after a new frequency or level, if `*OPC?` does not wait for it to settle."""
 
     tested_against = "an emulator written from makers' examples and public drivers; no instrument"
-    _known_as = ""
-    _is_open = _may_transmit = False
+
+    def __init__(self, options: Any, frequency_hz: float) -> None:
+        super().__init__(options, frequency_hz)
+        self._frequencies = frequency_range(options)
 
     def open(self) -> str:
         identity = self.connect()
@@ -60,25 +57,32 @@ class ScpiGenerator(ScpiDevice, Source):
         self._may_transmit = True  # a killed run leaves RF on
         self._switch(False)
         self.link.write("*RST;*CLS" if self.options.preset else "*CLS")
-        self.link.write(f"{_FREQUENCY} {self._tuned_hz:.12g}")
-        # The unit is spelled out because the instrument's default may have been set to volts.
-        self.link.write(f"{_LEVEL} {self.options.level_dbm:.12g} dBm")
+        self.link.write(self._frequency_command)
+        self.link.write(self._level_command)
         self.wait_until_done()
-        if errors := self.queued_errors():
-            raise DeviceError(
-                f"it refused its settings with error {errors[0]}. Check `frequency` and `level` "
-                "against its range."
-            )
+        self._settle()
+        self.learn_range(self._frequencies, _FREQUENCY)
+        self.learn_range(self._levels, _LEVEL)
         self.set_output(True)
         return identity
 
-    def close(self) -> None:
-        try:
-            if self._may_transmit:
-                self._switch(False)
-        finally:
-            self._is_open = False
-            super().close()
+    def check_frequency(self, frequency_hz: float) -> None:
+        if self.options.frequency_hz is not None:
+            raise InputError(
+                "it has a `frequency` of its own, so it cannot follow the carrier. Remove that "
+                "key, or run one campaign per frequency."
+            )
+        self._frequencies.check(frequency_hz)
+
+    def set_frequency(self, frequency_hz: float) -> None:
+        self.check_frequency(frequency_hz)
+        super().set_frequency(frequency_hz)
+        self._retune(self._frequency_command)
+
+    def set_level(self, level_dbm: float) -> None:
+        self.check_level(level_dbm)
+        self.level_dbm = level_dbm
+        self._retune(self._level_command)
 
     def set_output(self, on: bool) -> None:
         if not self._is_open:
@@ -88,11 +92,37 @@ class ScpiGenerator(ScpiDevice, Source):
         self._switch(on)
 
     def emulate(self, wiring: Wiring) -> Emulator:
-        return GeneratorEmulator(wiring, self.options.resource, self.options.timeout_s).start()
+        options = self.options
+        feeds_mixer = options.frequency_hz is not None
+        return GeneratorEmulator(wiring, options.resource, options.timeout_s, feeds_mixer).start()
 
     @property
     def _tuned_hz(self) -> float:
         return float(self.options.frequency_hz or self.frequency_hz)
+
+    @property
+    def _frequency_command(self) -> str:
+        return f"{_FREQUENCY} {self._tuned_hz:.12g}"
+
+    @property
+    def _level_command(self) -> str:
+        # The unit is spelled out because the instrument's default may have been set to volts.
+        return f"{_LEVEL} {self.level_dbm:.12g} dBm"
+
+    def _retune(self, command: str) -> None:
+        if self._is_open:
+            self.link.write(command)
+            self.wait_until_done(extra_s=0)
+            self._settle()
+            self._check_settings()  # both, since the highest level varies with frequency
+
+    def _settle(self) -> None:
+        sleep(self.options.retune_time_s)
+        if errors := self.queued_errors():
+            raise DeviceError(
+                f"it refused its settings with error {errors[0]}. Check `frequency` and `level` "
+                "against its range."
+            )
 
     def _check_settings(self) -> None:
         options = self.options
@@ -106,27 +136,7 @@ class ScpiGenerator(ScpiDevice, Source):
         level_dbm = parse_number(self.ask(f"{_LEVEL}?"))
         self.setup_caveats = [
             *Setting(self._tuned_hz, "Hz", abs_tol=1e3).check("frequency", frequency_hz),
-            *Setting(options.level_dbm, "dBm", abs_tol=0.1).check("level", level_dbm),
+            *Setting(self.level_dbm, "dBm", abs_tol=0.1).check("level", level_dbm),
         ]
         if level_dbm > options.max_level_dbm:
             raise DeviceError(f"it rounded `level` to {level_dbm:g} dBm, above `max_level`.")
-
-    def _switch(self, on: bool) -> None:
-        """Retries by itself: the link idles for a whole run, and nobody retries after `close`."""
-        self._may_transmit |= on
-        with suppress(DeviceError):
-            return self._switch_once(on)
-        with suppress(DeviceError):
-            self.reconnect(self._known_as)
-            return self._switch_once(on)
-        sleep(_PAUSE_BEFORE_LAST_TRY_S)
-        self.reconnect(self._known_as)
-        return self._switch_once(on)
-
-    def _switch_once(self, on: bool) -> None:
-        word = "ON" if on else "OFF"
-        self.link.write(f"{_OUTPUT} {word}")
-        self.wait_until_done(extra_s=0)
-        if (answer := self.ask(f"{_OUTPUT}?")).lstrip("+") not in (word, str(int(on))):
-            raise DeviceError(f"told to turn RF {word.lower()}, it reports {excerpt(answer)}.")
-        self._may_transmit = on

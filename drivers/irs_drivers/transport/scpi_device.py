@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from irs_drivers.transport.scpi_replies import parse_error, split_answers
+from irs_drivers.ranges import Range
+from irs_drivers.transport.scpi_replies import parse_error, parse_number, split_answers
 from irs_drivers.transport.visa_link import NoReplyError, VisaLink, visa_address
 from irs_testbed.core.errors import excerpt
 from irs_testbed.core.settings import PositiveSeconds, Settings
@@ -102,6 +103,16 @@ class ScpiDevice(Device):
         self._unanswered[query] = f"A check of {subject} is off: `{query}` got no answer."
         self._given_up.add(query)
         return None
+
+    def learn_range(self, allowed: Range, header: str) -> None:
+        """Ask for a setting's limits, unless they are known."""
+        subject = f"the {allowed.name} range"
+        if allowed.of_device or not (lowest := self.ask_if_known(f"{header}? MIN", subject)):
+            return
+        if highest := self.ask_if_known(f"{header}? MAX", subject):
+            limits = parse_number(lowest), parse_number(highest)
+            if limits[0] < limits[1]:  # firmware that ignores the argument gives its setting twice
+                allowed.of_device = limits
 
     def wait_until_done(self, extra_s: float = _SLOW_COMMAND_S, query: str = "*OPC?") -> None:
         if (answer := self.ask(query, extra_s)).lstrip("+") != "1":
