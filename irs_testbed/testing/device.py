@@ -7,7 +7,7 @@ from time import sleep
 from typing import Any, ClassVar
 
 from irs_testbed.core.settings_reference import reference_rows
-from irs_testbed.devices import Device, DeviceError, Emulator
+from irs_testbed.devices import Device, DeviceError, Emulator, InputError, Transmitter
 from irs_testbed.devices.plugins import load_driver
 from irs_testbed.measurement.engine import Engine
 from irs_testbed.measurement.rig import Rig
@@ -79,6 +79,14 @@ class DeviceContract(ABC):
         self._use(device)
         return identity
 
+    def _other_frequencies_hz(self) -> list[float]:
+        """None for a driver that cannot be retuned."""
+        wanted_hz = [self.frequency_hz * 1.02, self.frequency_hz * 0.97]
+        return _allowed(self._make().check_frequency, wanted_hz)
+
+    def _levels_dbm(self, device: Transmitter) -> list[float]:
+        return _allowed(device.check_level, [-17.0, -8.0])
+
     @abstractmethod
     def _use(self, device: Any) -> None:
         """Do the role's work once."""
@@ -119,6 +127,15 @@ class Helper(Device):
 
     def close(self) -> None:
         pass
+
+
+def _allowed(check: Callable[[float], None], values: list[float]) -> list[float]:
+    allowed = []
+    for value in values:
+        with suppress(InputError):
+            check(value)
+            allowed.append(value)
+    return allowed
 
 
 def persistently(step: Callable[[], object]) -> object:

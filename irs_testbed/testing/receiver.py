@@ -17,13 +17,31 @@ class ReceiverContract(DeviceContract):
     def test_each_reading_is_of_the_signal_after_it_was_asked_for(self) -> None:
         with self._emulated() as (receiver, _, room):
             receiver.open()
-            assert receiver.unit in ("dBm", "dBFS"), "`unit` must be dBm or dBFS"
+            assert receiver.unit in ("dBm", "dBFS", "dB"), "`unit` must be dBm, dBFS or dB"
             readings = []
             for step_db in _STEPS_DB:
                 room.set_power(self.power_dbm + step_db)
                 readings.append(receiver.read())
             first = self.power_dbm if receiver.unit == "dBm" else readings[0]
             self._compare(readings, first + _STEPS_DB, "a stale or wrong reading")
+
+    def test_it_can_be_retuned(self) -> None:
+        """It passes at once if `check_frequency` refuses."""
+        with self._emulated() as (receiver, _, room):
+            frequencies_hz = self._other_frequencies_hz()
+            room.powers_dbm = dict(
+                zip(frequencies_hz, self.power_dbm + _STEPS_DB[1:], strict=False)
+            )
+            receiver.open()
+            offset_db = receiver.read() - self.power_dbm
+            for frequency_hz, power_dbm in room.powers_dbm.items():
+                receiver.set_frequency(frequency_hz)
+                assert room.is_tuned_to(frequency_hz), "`set_frequency` returned before it settled"
+                readings = [receiver.read()]
+                self._reopen_and_use(receiver)
+                assert room.is_tuned_to(frequency_hz), "`open` must restore the frequency"
+                readings.append(receiver.read())
+                self._compare(readings, np.array(power_dbm + offset_db), "stale after retuning")
 
     def test_no_fault_becomes_a_reading(self) -> None:
         with (

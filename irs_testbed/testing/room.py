@@ -8,6 +8,7 @@ import numpy as np
 from irs_testbed.core.arrays import Complexes, Ints, to_dbm, to_mw
 
 DELAY_S = 13.7e-9
+_SAME_HZ = 1e3
 Offer = tuple[tuple[str, ...], str]  # the faults that an emulator offered at some step, and one
 
 
@@ -19,6 +20,8 @@ class Room:
         self.is_transmitting = False
         self.frequency_hz: float | None = None
         self.level_dbm: float | None = None
+        self.powers_dbm: dict[float, float] = {}  # once a device is tuned to these frequencies
+        self.sweeps = 0
         self.positions: list[float | str | None] = []
         self.offers: dict[Offer, None] = {}
         self.armed: Offer | None = None
@@ -42,11 +45,18 @@ class Room:
 
     def read_trace(self, start_s: float, end_s: float, band_hz: Sequence[float]) -> Complexes:
         """A path with a delay, so that each frequency has a phase of its own."""
+        self.sweeps += 1
         amplitude = np.sqrt(to_mw(self.read_dbm(start_s, end_s)))
         return amplitude * np.exp(-2j * np.pi * np.array(band_hz) * DELAY_S)
 
     def tune(self, frequency_hz: float) -> None:
         self.frequency_hz = frequency_hz
+        for known_hz, power_dbm in self.powers_dbm.items():
+            if self.is_tuned_to(known_hz):
+                self.set_power(power_dbm)
+
+    def is_tuned_to(self, frequency_hz: float) -> bool:
+        return self.frequency_hz is not None and abs(self.frequency_hz - frequency_hz) <= _SAME_HZ
 
     def set_level(self, level_dbm: float) -> None:
         self.level_dbm = level_dbm

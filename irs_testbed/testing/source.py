@@ -1,6 +1,7 @@
 """Contract tests for source drivers."""
 
 from contextlib import suppress
+from itertools import cycle
 
 from irs_testbed.devices import DeviceError, Source
 from irs_testbed.testing.device import DeviceContract, persistently
@@ -29,6 +30,33 @@ class SourceContract(DeviceContract):
                     source.close()
                     assert not room.is_transmitting, f"'{offer[1]}' went unnoticed, with RF on"
                 room.armed = None
+
+    def test_it_can_be_retuned(self) -> None:
+        """It passes at once if `check_frequency` and `check_level` refuse."""
+        with self._emulated() as (source, _, room):
+            source.open()
+            for frequency_hz in self._other_frequencies_hz():
+                source.set_frequency(frequency_hz)
+                assert room.is_tuned_to(frequency_hz), "`set_frequency` returned before it settled"
+            for level_dbm in self._levels_dbm(source):
+                source.set_level(level_dbm)
+                assert room.level_dbm == level_dbm, "`set_level` returned before it settled"
+            before = room.frequency_hz, room.level_dbm, room.is_transmitting
+            self._reopen_and_use(source)
+            after = room.frequency_hz, room.level_dbm, room.is_transmitting
+            assert after == before, "`open` must restore the frequency and the level"
+
+    def test_no_fault_leaves_it_mistuned_in_silence(self) -> None:
+        with self._emulated(**self.fault_options) as (source, _, room):
+            persistently(source.open)
+            for offer, frequency_hz in zip(list(room.offers), cycle(self._other_frequencies_hz())):
+                room.armed = offer
+                try:
+                    source.set_frequency(frequency_hz)
+                except DeviceError:
+                    persistently(lambda: self._reopen_and_use(source))
+                    source.set_frequency(frequency_hz)
+                assert room.is_tuned_to(frequency_hz), f"'{offer[1]}' went unnoticed"
 
     def _use(self, device: Source) -> None:
         device.set_output(True)

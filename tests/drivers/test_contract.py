@@ -10,9 +10,17 @@ from irs_drivers.boards.home_built import HomeBuiltBoard
 from irs_drivers.boards.opensource_ris import OpenSourceRis
 from irs_drivers.positioners.innco import Innco
 from irs_drivers.receivers.analyzers import Analyzer
+from irs_drivers.receivers.scpi_vna import ScpiVna
+from irs_drivers.receivers.soapy import Soapy
 from irs_drivers.sources.scpi_generator import ScpiGenerator
 from irs_testbed.devices import Motion
-from irs_testbed.testing import BoardContract, PositionerContract, ReceiverContract, SourceContract
+from irs_testbed.testing import (
+    BoardContract,
+    NetworkAnalyzerContract,
+    PositionerContract,
+    ReceiverContract,
+    SourceContract,
+)
 from support import ROOT
 
 QUICK = {"timeout": "0.1 s"}
@@ -57,6 +65,27 @@ class TestRigol(TestRohdeSchwarz):
 
 class TestSiglent(TestRohdeSchwarz):
     driver = "siglent"
+
+
+class TestKeysightPna(NetworkAnalyzerContract):
+    driver, fault_options = "keysight-pna", QUICK
+
+
+class TestKeysightEna(TestKeysightPna):
+    driver = "keysight-ena"
+
+
+class TestRohdeSchwarzZnb(TestKeysightPna):
+    driver = "rohde-schwarz-znb"
+
+
+class TestCopperMountain(TestKeysightPna):
+    driver = "copper-mountain"
+
+
+class TestNanoVna(NetworkAnalyzerContract):
+    driver, fault_options = "nanovna", QUICK | {"point_time": "1 ms"}
+    turns_rf_off, sweeps_per_trace = False, 2
 
 
 class TestScpi(ReceiverContract):
@@ -117,6 +146,10 @@ def stage_and_latch(board, pattern, stage=HomeBuiltBoard.stage):
     board.commit()
 
 
+def tune_without_waiting(analyzer, frequency_hz):
+    analyzer.link.write(f":FREQ:CENT {frequency_hz}")
+
+
 def read_one_behind(analyzer, read=Analyzer.read):
     analyzer.readings = [*getattr(analyzer, "readings", []), read(analyzer)]
     return analyzer.readings[-2:][0]
@@ -133,6 +166,10 @@ def read_one_behind(analyzer, read=Analyzer.read):
         (ScpiGenerator, "close", lambda self: self.link.close(), TestScpiGenerator, "rf_is_on"),
         (Innco, "_halt", lambda self: self._select(), TestInnco, "stop_ends"),
         (Innco, "poll", lambda _: Motion(4.5, False), TestInnco, "it_stands"),
+        (ScpiGenerator, "_retune", lambda *_: None, TestScpiGenerator, "it_can_be_retuned"),
+        (Analyzer, "set_frequency", tune_without_waiting, TestKeysight, "it_can_be_retuned"),
+        (Soapy, "set_frequency", lambda *_: None, TestSoapy, "it_can_be_retuned"),
+        (ScpiVna, "_check_unchanged", lambda _: None, TestKeysightPna, "no_fault_becomes_a_t"),
         (OpenSourceRis, "tested_against", "not stated", TestOpenSourceRis, "it_describes"),
     ],
 )

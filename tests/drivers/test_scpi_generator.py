@@ -37,6 +37,10 @@ SET_UP = [
     *TURN_OFF,
     (b"*RST;*CLS\nSOUR:FREQ 5530000000\nSOUR:POW -12.5 dBm\n*OPC?\n", b"+1\n"),
     (b"SYST:ERR?\n", b'+0,"No error"\n'),
+    (b"SOUR:FREQ? MIN\n", b"+1.0000000000000E+05\n"),
+    (b"SOUR:FREQ? MAX\n", b"+6.0000000000000E+09\n"),
+    (b"SOUR:POW? MIN\n", b"-1.10E+002\n"),
+    (b"SOUR:POW? MAX\n", b"+1.70E+001\n"),
     (b"SOUR:FREQ?\n", b"+5.5300000000000E+09\n"),
 ]
 SOURCE = {"driver": "scpi-generator", "level": "-10 dBm"}
@@ -55,6 +59,38 @@ def test_the_dialogue_byte_for_byte():
     with scripted(*SET_UP, (b"SOUR:POW?\n", b"-1.25E+001\n"), *turn_on, *TURN_OFF) as generator:
         assert generator.open() == "Agilent Technologies, N5182A, MY47400004, A.01.80"
         generator.close()
+
+
+def test_retuning_byte_for_byte():
+    def accepted(command, frequency, level):
+        return [
+            (command + b"\n*OPC?\n", b"+1\n"),
+            (b"SYST:ERR?\n", b'+0,"No error"\n'),
+            (b"SOUR:FREQ?\n", frequency),
+            (b"SOUR:POW?\n", level),
+        ]
+
+    with scripted(
+        *SET_UP,
+        (b"SOUR:POW?\n", b"-1.25E+001\n"),
+        (b"OUTP:STAT ON\n*OPC?\n", b"+1\n"),
+        (b"OUTP:STAT?\n", b"1\n"),
+        *accepted(b"SOUR:POW -3 dBm", b"+5.53E+09\n", b"-3.00E+000\n"),
+        *accepted(b"SOUR:FREQ 5900000000", b"+5.9E+09\n", b"-5.00E+000\n"),
+        *TURN_OFF,
+    ) as generator:
+        generator.open()
+        with pytest.raises(
+            InputError, match=r"6\.1 GHz is outside its range, 0\.0001 GHz to 6 GHz"
+        ):
+            generator.check_frequency(6.1e9)
+        with pytest.raises(InputError, match="-110 dBm to 17 dBm"):
+            generator.check_level(-120)
+        with pytest.raises(InputError, match="above `max_level`"):
+            generator.set_level(1)
+        generator.set_level(-3)
+        with pytest.raises(DeviceError, match="level to -5 dBm"):  # it cannot give -3 dBm there
+            generator.set_frequency(5.9e9)
 
 
 def test_rf_stays_off_if_the_level_reads_back_wrong():

@@ -28,6 +28,7 @@ class NanoVnaEmulator(SerialEmulator):
         self.axis_hz = _axis_hz(50_000, 900_000_000, _MOST_POINTS)
         self.calibration: str | None = None  # "saved" or "unsaved"
         self.is_corrected = self.is_paused = False
+        self._scanned_hz: list[int] = []
         self.delay_ps = 0.0
         self._timeout_s, self._allowed_point_s = patience_s, point_s
 
@@ -54,10 +55,11 @@ class NanoVnaEmulator(SerialEmulator):
             self.is_corrected = line == "cal on"
         elif line in ("pause", "resume"):
             self.is_paused = line == "pause"
+            self._scanned_hz = []
         elif line == "cal":
             return ["Es Er Et " * bool(self.calibration) + "cal'ed " * self.is_corrected]
         elif line == "frequencies":
-            return [str(frequency_hz) for frequency_hz in self.axis_hz]
+            return [str(frequency_hz) for frequency_hz in self._scanned_hz or self.axis_hz]
         elif line == "edelay":
             return [f"{self.delay_ps:.9f}"]
         elif line:
@@ -73,6 +75,7 @@ class NanoVnaEmulator(SerialEmulator):
         if not 0 < points <= _MOST_POINTS:
             return [f"sweep points exceeds range {_MOST_POINTS}"]
         self.is_paused, axis_hz = True, _axis_hz(start_hz, stop_hz, points)
+        self._scanned_hz = axis_hz
         self._patience_s = self._timeout_s + points * self._allowed_point_s
         if self.is_corrected and self.calibration == "unsaved":
             self.calibration = "lost"  # the last saved one takes its place

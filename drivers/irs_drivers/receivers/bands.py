@@ -46,10 +46,11 @@ def linear_span(band_hz: Sequence[float], most_points: int) -> Span | None:
 
 def segments(band_hz: Sequence[float], most_points: int) -> list[Span]:
     """The band as rising, evenly spaced runs in whole hertz."""
+    slack_hz = min(_ROUNDING_HZ, 2 * _tolerance_hz(band_hz) / most_points)  # it adds up
     runs: list[list[float]] = [[]]
     for frequency_hz in np.unique(np.round(band_hz)).tolist():
         run = runs[-1]
-        is_even = len(run) < 2 or abs(frequency_hz - run[-1] - (run[1] - run[0])) <= _ROUNDING_HZ
+        is_even = len(run) < 2 or abs(frequency_hz - run[-1] - (run[1] - run[0])) <= slack_hz
         if is_even and len(run) < most_points:
             run.append(frequency_hz)
         else:

@@ -100,6 +100,7 @@ class NanoVna(Vna, SerialDevice):
                 "Save it on the NanoVNA, then set `correction: interpolate`."
             )
         if is_corrected:
+            self._ask("resume")  # or it lists the last scan of a killed run
             axis_hz = _table(self._ask("frequencies"), columns=1)[:, 0]
         self._watched = self._state()
         self._users = UsersSweep(axis_hz, is_corrected)
