@@ -126,7 +126,8 @@ class AnalyzerEmulator(SweepingEmulator):
         tuned_hz = settings["centre_hz"] + settings["span_hz"] * np.linspace(-0.5, 0.5, points)
         width_hz = max(settings["rbw_hz"], settings["span_hz"] / (points - 1))
         is_heard = np.abs(tuned_hz - self._carrier_hz) <= width_hz / 2
-        is_heard &= start_s >= self._tuning.settled_s
+        if self._tuning.reaches_the_room:
+            is_heard &= start_s >= self._tuning.settled_s
         trace_dbm = np.where(is_heard, to_dbm(to_mw(power_dbm) * ripple), _FLOOR_DBM)
         if self.fault == "not-a-number":
             trace_dbm[points // 2] = NOT_A_NUMBER

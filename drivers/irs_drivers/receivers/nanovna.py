@@ -93,7 +93,8 @@ class NanoVna(Vna, SerialDevice):
         ).start()
 
     def _note_users_settings(self) -> None:
-        is_corrected, axis_hz = self._is_corrected(), np.empty(0)
+        is_corrected = self._is_corrected()
+        axis_hz: Floats = np.empty(0)
         if is_corrected and self.options.correction == "keep":
             raise DeviceError(
                 "its correction is on, and a scan can replace a calibration that is not saved. "

@@ -142,7 +142,8 @@ class Soapy(Sdr):
         self._set("SampleRate", "sample_rate", Setting(options.sample_rate, "S/s", rel_tol=1e-4))
         self._tune()
         self._set("Gain", "gain", Setting(options.gain_db, "dB", abs_tol=1.0))
-        if bands := radio.getFrequencyRange(*port):
+        with suppress(Exception):  # some modules give no range
+            bands = radio.getFrequencyRange(*port)
             self._frequencies.of_device = (
                 min(band.minimum() for band in bands) + options.tone_offset_hz,
                 max(band.maximum() for band in bands) + options.tone_offset_hz,
@@ -163,8 +164,10 @@ class Soapy(Sdr):
         self._rounded[key] = setting.check(key, actual)
 
     def _wait_for_lock(self) -> None:
-        options = self.options
-        if _LOCK_SENSOR not in self._radio.listSensors(_RX, options.channel):
+        options, sensors = self.options, ()
+        with suppress(Exception):  # a module need not have any
+            sensors = self._radio.listSensors(_RX, options.channel)
+        if _LOCK_SENSOR not in sensors:
             sleep(options.retune_time_s)
             return
         deadline_s = perf_counter() + options.timeout_s
