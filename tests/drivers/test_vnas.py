@@ -180,6 +180,14 @@ def test_an_edited_segment_is_noticed(driver):
             analyzer.read_trace()
 
 
+@pytest.mark.parametrize("driver", [KeysightPna, NanoVna])
+def test_the_identity_that_a_resumed_run_compares_includes_the_correction(driver):
+    with emulated(driver, Room(-60)) as (analyzer, _):
+        uncorrected = analyzer.open()
+    with calibrated(driver, 5.5e9, correction="interpolate") as (analyzer, _, _):
+        assert analyzer.open() == f"{uncorrected}, corrected"
+
+
 def test_limits_are_kept():
     with emulated(KeysightPna, Room(-60), max_level=20, max_frequency="200 GHz") as (analyzer, _):
         analyzer.check_level(15)

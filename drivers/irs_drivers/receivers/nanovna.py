@@ -46,7 +46,7 @@ class NanoVna(Vna, SerialDevice):
         info = self._ask("info")
         if not (names := [line for line in info if "nanovna" in line.lower()]):
             raise DeviceError(f"it answers `info` with {excerpt(info)}, so it is no NanoVNA.")
-        identity = self.with_adapter(", ".join([names[0], *self._ask("version")]))
+        identity = self.with_adapter(", ".join([" ".join(names[0].split()), *self._ask("version")]))
         if self._known_as not in ("", identity):
             raise DeviceError(
                 f"{excerpt(identity)} answered in place of {excerpt(self._known_as)}."
@@ -60,7 +60,7 @@ class NanoVna(Vna, SerialDevice):
         self._check_unchanged()
         self._configure()
         self._is_open = True
-        return identity
+        return self._with_correction(identity)
 
     def close(self) -> None:
         if self._is_open and self._users is not None:

@@ -58,7 +58,7 @@ class ScpiVna(Vna, ScpiTransmitter):
         self._may_transmit = True
         self._configure()
         self._is_open = True
-        return self.identity
+        return self._with_correction(self.identity)
 
     def read_trace(self) -> Complexes:
         if not self._is_open:

@@ -87,6 +87,10 @@ class Vna(NetworkAnalyzer):
             self.options.correction != "disable"
         )
 
+    def _with_correction(self, identity: str) -> str:
+        """So that a run is not resumed after its calibration was lost, or turned on."""
+        return f"{identity}, corrected" if self._must_be_corrected else identity
+
     def _check_band_on_opening(self) -> None:
         try:
             self.check_band(self.band_hz)
