@@ -92,12 +92,12 @@ def wait_for(condition):
         time.sleep(0.01)
 
 
-def stored_count(run):
+def stored_count(run, table="readings"):
     """How many readings a run holds now. Cheap enough to poll."""
     if not (run / "run.sqlite").exists():
         return 0
     with closing(sqlite3.connect(run / "run.sqlite", timeout=PATIENCE_S)) as connection:
-        return connection.execute("SELECT count(*) FROM readings").fetchone()[0]
+        return connection.execute(f"SELECT count(*) FROM {table}").fetchone()[0]
 
 
 @contextmanager

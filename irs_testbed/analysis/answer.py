@@ -190,7 +190,7 @@ def _own_fit(
         return None
     method, budget = (
         recording.method,
-        max(recording.profile["campaign"]["measurements"], len(values)),
+        max(recording.profile["campaign"].get("measurements", 0), len(values)),
     )
     task = Task(recording.surface, budget, method.objective, method.seed, method.estimator)
     strategy = Supervised(result["strategy"], task)

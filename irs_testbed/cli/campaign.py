@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -29,6 +30,7 @@ from irs_testbed.core.summary import (
     INCONCLUSIVE_EXIT_CODE,
     Summary,
 )
+from irs_testbed.core.units import format_duration
 from irs_testbed.lab.interrupts import StopRequest
 
 if TYPE_CHECKING:
@@ -49,13 +51,28 @@ def run(
     assignments: SetOption = None,
     as_json: JsonOption = False,
     trace: TraceOption = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check the profile, estimate the time, and stop.")
+    ] = False,
 ) -> None:
     """Run the campaign that a profile describes, and leave the best pattern on the board."""
+    from irs_testbed.campaign.preview import preview
     from irs_testbed.campaign.running import run_campaign
     from irs_testbed.lab.setup import load_setup
     from irs_testbed.storage.store import dated_folder
 
     setup = load_setup(profile, overrides(assignments, seed))
+    if dry_run or setup.profile.sweep:
+        size = preview(setup, backend)
+        terminal.say(
+            console_for(as_json),
+            f"{size.points:,} point(s), up to {size.readings:,} readings ({size.measurements:,} "
+            f"training), about {format_duration(size.time_s)} on hardware",
+        )
+        if dry_run:
+            if as_json:
+                terminal.print_json(asdict(size))
+            return
     folder = out or dated_folder(Path("runs"), profile.stem)
     if trace and folder.resolve() in trace.resolve().parents:
         raise InputError(f"a run needs an empty folder. Put the --trace file outside {folder}.")

@@ -30,6 +30,9 @@ def doctor(
     assignments: SetOption = None,
     as_json: JsonOption = False,
     trace: TraceOption = None,
+    move: Annotated[
+        bool, typer.Option("--move", help="Also move each positioner to both ends of the sweep.")
+    ] = False,
 ) -> None:
     """Check a bench before a campaign: devices, timing, noise, the surface's effect and lag."""
     if profile is None:
@@ -51,7 +54,7 @@ def doctor(
     console = console_for(as_json)
     terminal.say(console, f"Checking {profile}, {backend_label(backend)}", "bold")
     with tracing(trace):
-        report = check_bench(setup, backend, Activity().hear, STOP)
+        report = check_bench(setup, backend, Activity().hear, STOP, move)
     print_report(console, report, profile, changes)
     if as_json:
         terminal.print_json(report.to_record())

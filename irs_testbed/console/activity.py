@@ -5,7 +5,7 @@ from time import perf_counter
 
 from irs_testbed.console.progress import Progress
 from irs_testbed.console.terminal import plain
-from irs_testbed.measurement.events import Ended, Event, Relabelled
+from irs_testbed.measurement.events import Ended, Event, Instruction, Relabelled
 
 _QUIET_S = 2.0  # shorter work shows nothing
 _FRAME_S, _LINE_EVERY_S = 0.2, 15.0
@@ -23,11 +23,11 @@ class Activity:
 
     def hear(self, event: Event) -> None:
         self._progress.hear(event)
-        if isinstance(event, Ended | Relabelled) and self._is_drawn:
+        if isinstance(event, Ended | Relabelled | Instruction) and self._is_drawn:
             print(f"\r{'':{_WIDTH}}\r", end="", file=sys.stderr, flush=True)
             self._is_drawn = False
-        if isinstance(event, Relabelled):
-            print(plain(event.message), file=sys.stderr)
+        if isinstance(event, Relabelled | Instruction):
+            print(plain(event.message), file=sys.stderr, flush=True)
         if isinstance(event, Ended):
             self._next_s = None
         elif self._next_s is None:

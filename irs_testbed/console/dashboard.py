@@ -31,12 +31,22 @@ def dashboard(progress: Progress, width: int, colour: bool, stopping: bool) -> R
     alerts = [_line(alert, "yellow") for alert in tuple(progress.alerts)]
     if waiting := progress.waiting_text:
         alerts = [*alerts[-1:], _line(waiting, "bold yellow")]
+    if progress.instruction:
+        alerts = [Text(plain(progress.instruction), "bold reverse")]
     is_real = progress.opened.backend == Backend.HARDWARE
     title = _line(progress.opened.title[-40:], "bold")
     title.append(f"  {backend_label(progress.opened.backend)}", "green" if is_real else "magenta")
     hint = "stopping after this reading; Ctrl-C again stops at once" if stopping else "Ctrl-C stops"
     return Panel(
-        Group(_bar(progress), "", _receivers(progress, width - 4), "", lower, *alerts),
+        Group(
+            *_sweep(progress, width - 4),
+            _bar(progress),
+            "",
+            _receivers(progress, width - 4),
+            "",
+            lower,
+            *alerts,
+        ),
         title=title,
         title_align="left",
         subtitle=None if progress.has_ended else _line(hint, "yellow" if stopping else "dim"),
@@ -47,6 +57,18 @@ def dashboard(progress: Progress, width: int, colour: bool, stopping: bool) -> R
 
 def _line(text: str, style: str = "") -> Text:
     return Text(plain(text).replace("\n", " "), style, no_wrap=True, overflow="ellipsis")
+
+
+def _sweep(progress: Progress, width: int) -> list[Text]:
+    if progress.reached is None:
+        return []
+    lines, curve_dbm = [_line(progress.stop_text, "bold")], progress.curve_dbm[:]
+    if curve_dbm:
+        span = f" {min(curve_dbm):.1f} to {max(curve_dbm):.1f}"
+        room = max(width - len(span) - 7, 1)
+        thinned = curve_dbm[:: -(-len(curve_dbm) // room)]
+        lines.append(_line("So far ").append(sparkline(thinned, room), "cyan").append(span))
+    return lines
 
 
 def _bar(progress: Progress) -> Table:

@@ -17,7 +17,15 @@ from rich.live import Live
 from irs_testbed.console.dashboard import backend_label, dashboard
 from irs_testbed.console.progress import Progress
 from irs_testbed.console.terminal import say
-from irs_testbed.measurement.events import ChannelChange, Event, Fault, Listener, Opened, Relabelled
+from irs_testbed.measurement.events import (
+    ChannelChange,
+    Event,
+    Fault,
+    Instruction,
+    Listener,
+    Opened,
+    Relabelled,
+)
 
 _FRAME_S = 0.2
 _LINE_EVERY_S = 5.0
@@ -49,9 +57,9 @@ class _Display:
         if isinstance(event, Opened):
             self._lines.append(f"{event.title}, {backend_label(event.backend)}")
             self._lines.extend(f"  {name}: {who}" for name, who in event.identities.items())
-        if isinstance(event, Fault):
+        elif isinstance(event, Fault):
             self._lines.append(f"Fault, {event.device}: {event.message}")
-        elif isinstance(event, ChannelChange | Relabelled):
+        elif isinstance(event, ChannelChange | Relabelled | Instruction):
             self._lines.append(event.message)
 
     def draw(self) -> None:

@@ -6,12 +6,15 @@ from time import perf_counter
 
 from irs_testbed.core.arrays import Floats
 from irs_testbed.core.reading import BASELINE, PROBE, TRAINING, VERIFICATION, Reading
-from irs_testbed.core.units import format_duration
+from irs_testbed.core.units import format_duration, format_point
 from irs_testbed.measurement.events import (
     ChannelChange,
     Event,
     Fault,
+    Found,
+    Instruction,
     Opened,
+    Reached,
     Relabelled,
     Started,
     Waiting,
@@ -31,6 +34,11 @@ class Progress:
         self.failing: set[str] = set()  # devices with a fault since the last reading
         self.alerts: deque[str] = deque(maxlen=2)
         self.waiting: Waiting | None = None
+        self.instruction: str | None = None
+        self.reached: Reached | None = None
+        self.curve_dbm: list[float] = []  # each finished point's weakest receiver
+        self._first_stop = 0, 0.0  # its number, and when it was reached
+        self._stop_s: float | None = None  # how long a stop takes
 
     def _start(self, started: Started) -> None:
         self.started = started
@@ -51,6 +59,17 @@ class Progress:
     def hear(self, event: Event) -> None:
         if isinstance(event, Opened):
             self.opened = event
+        elif isinstance(event, Reached):
+            if self.reached is None:
+                self._first_stop = event.number, perf_counter()
+            else:
+                number, since_s = self._first_stop
+                self._stop_s = (perf_counter() - since_s) / (event.number - number)
+            self.reached = event
+        elif isinstance(event, Found):
+            self.curve_dbm += [min(r["measured_dbm"]) for r in event.results if r["measured_dbm"]]
+        elif isinstance(event, Instruction):
+            self.instruction = event.message
         elif isinstance(event, Started):
             self._start(event)
         elif isinstance(event, Reading):
@@ -98,6 +117,8 @@ class Progress:
             return "readings"
         if self.waiting:
             return "waiting"
+        if self.reached and self.last is None:
+            return "moving"
         if self.last and self.last.kind == VERIFICATION:
             return "verifying"
         if self.training == self.started.planned:
@@ -108,10 +129,21 @@ class Progress:
         return f"{speed}, {format_duration(max(left_s, 1))} left"
 
     @property
+    def stop_text(self) -> str:
+        assert self.reached is not None
+        reached = self.reached
+        text = f"Stop {reached.number:,}/{reached.total:,}"
+        if self._stop_s and not self.has_ended:
+            left_s = self._stop_s * (reached.total - reached.number + 0.5)
+            text += f", {format_duration(max(left_s, 1))} left"
+        return f"{text}: {format_point(reached.at)}"
+
+    @property
     def line(self) -> str:
         if not self.has_started:
             return self.waiting_text or ""
-        parts = [f"{self.training:,}/{self.started.planned:,} readings"]
+        parts = [self.stop_text] if self.reached else []
+        parts += [f"{self.training:,}/{self.started.planned:,} readings"]
         if not self.has_ended:
             parts.append(self.waiting_text or self.pace_text)
         if self.best_db is not None and self.baseline_db is not None:
@@ -136,7 +168,7 @@ class Progress:
 
     def _hear_reading(self, reading: Reading) -> None:
         self.last = reading
-        self.failing = set()
+        self.failing, self.instruction = set(), None
         self.waiting = self.waiting if reading.kind == PROBE else None
         if reading.kind in (TRAINING, VERIFICATION):  # the references would swamp the scale
             self.recent_dbm.append(reading.level_dbm)

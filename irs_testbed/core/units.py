@@ -15,11 +15,20 @@ _LONGEST_QUANTITY = 64
 _SCALES: dict[str, dict[str, str]] = {
     "Hz": {"Hz": "1", "kHz": "1e3", "MHz": "1e6", "GHz": "1e9", "THz": "1e12"},
     "S/s": {"S/s": "1", "kS/s": "1e3", "MS/s": "1e6", "Hz": "1", "kHz": "1e3", "MHz": "1e6"},
-    "s": {"ns": "1e-9", "us": "1e-6", "µs": "1e-6", "ms": "1e-3", "s": "1", "min": "60"},
+    "s": {
+        "ns": "1e-9",
+        "us": "1e-6",
+        "µs": "1e-6",
+        "ms": "1e-3",
+        "s": "1",
+        "min": "60",
+        "h": "3600",
+    },
     "m": {"mm": "1e-3", "cm": "1e-2", "m": "1"},
     "dB": {"dB": "1"},
     "dBm": {"dBm": "1"},
     "deg": {"deg": "1", "°": "1"},
+    "count": {},
     "fraction": {"%": "0.01"},
 }
 
@@ -38,6 +47,8 @@ def parse_quantity(value: object, base_unit: str) -> float:
         number = float(Decimal(match[1]) * Decimal(scales.get(match[2], "1")))
         if math.isfinite(number):
             return number
+    if not scales:
+        raise InputError(f"{excerpt(value)} is not a number.")
     advice = " Use a decimal point, not a comma." if "," in text else ""
     raise InputError(
         f"{excerpt(value)} is not a number with one of the units {', '.join(scales)}.{advice}"
@@ -56,6 +67,8 @@ def format_duration(seconds: float) -> str:
 def format_setting(name: str, value: object) -> str:
     """One setting of a point, whose name ends in its unit: `table_deg` gives "table 30 deg"."""
     stem, _, ending = name.rpartition("_")
+    if isinstance(value, tuple):
+        return f"{format_setting(name, min(value))} to {format_setting(name, max(value))}"
     if not isinstance(value, int | float):
         return f"{name} {value}"
     if ending == "hz":

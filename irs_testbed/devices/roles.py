@@ -22,7 +22,7 @@ class DeviceOptions(Settings):
     driver: str
     """The driver's name, as `irs-testbed drivers` lists it."""
     name: Name
-    """What to call it. The default is `board`, `rx` or `source`, numbered if there are several."""
+    """Default: `board`, `rx`, `source` or `table`, numbered if there are several."""
     calibration: Calibrations = Field(default_factory=list)
     """One or more calibration files, relative to the profile. Later ones win."""
 

@@ -1,6 +1,7 @@
 """From `doctor`'s measurements to its findings and the settings that it recommends."""
 
 from irs_testbed.calibrate.response import Response, Timing
+from irs_testbed.campaign.preview import Preview
 from irs_testbed.core.arrays import Floats
 from irs_testbed.core.backends import Backend
 from irs_testbed.core.units import format_duration
@@ -13,7 +14,6 @@ _LAVISH_RATIO = 30.0
 _MOST_LENGTHENING, _MOST_SHORTENING = 16.0, 4.0
 _LONGEST_SWEEP_S, _SHORTEST_SWEEP_S, _MOST_SAMPLES = 2.0, 0.01, 2**22
 _SILENT_DB, _NEAR_FLOOR_DB = 3.0, 15.0
-_CHECK_BLOCKS = 7  # two references before and after, then the rival, the baseline and the pick
 
 
 def judge_receivers(
@@ -146,14 +146,14 @@ def judge_board(report: Report, name: str, alone: Response) -> None:
         report.add("surface", WARN, message, name)
 
 
-def estimate_campaign(setup: Setup, report: Report, planned: int, pace_s: float) -> None:
-    settings = setup.profile.campaign
-    checks = _CHECK_BLOCKS * settings.check_repeats
-    checks += 2 * ((planned - 1) // settings.reference_interval)
-    report.campaign_readings = planned + checks
-    message = f"{planned:,} {settings.strategy} readings and {checks:,} checks"
+def estimate_campaign(setup: Setup, report: Report, size: Preview, pace_s: float) -> None:
+    checks, report.campaign_readings = size.readings - size.measurements, size.readings
+    message = (
+        f"{size.measurements:,} {setup.profile.campaign.strategy} readings and {checks:,} checks"
+    )
+    message += f" over {size.points:,} points" if size.points > 1 else ""
     if pace_s:
-        report.campaign_s = report.campaign_readings * pace_s
+        report.campaign_s = size.readings * pace_s + size.moving_s
         message += (
             f" at {format_duration(pace_s)} each: about {format_duration(report.campaign_s)}, "
             "plus the time to compute."

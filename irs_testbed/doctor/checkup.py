@@ -10,13 +10,15 @@ import numpy as np
 
 from irs_testbed.calibrate.meter import Meter
 from irs_testbed.calibrate.response import PROBE_PATTERNS, examine, probe
+from irs_testbed.campaign.preview import Preview, preview
 from irs_testbed.core.arrays import mean_dbm
 from irs_testbed.core.backends import Backend
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.units import format_duration
-from irs_testbed.devices import Device
+from irs_testbed.devices import Device, NetworkAnalyzer, PositionLost
 from irs_testbed.doctor import advice
 from irs_testbed.doctor.ports import serial_ports
+from irs_testbed.doctor.positioners import check_positioners
 from irs_testbed.doctor.report import FAIL, OK, WARN, Report
 from irs_testbed.lab.interrupts import StopRequest
 from irs_testbed.lab.opening import start_lab
@@ -29,18 +31,25 @@ _STREAM = 8201
 _FLOOR_READINGS = 8
 
 
-def check_bench(setup: Setup, backend: Backend, listener: Listener, stop: StopRequest) -> Report:
+def check_bench(
+    setup: Setup, backend: Backend, listener: Listener, stop: StopRequest, may_move: bool = False
+) -> Report:
     report = Report(backend.value, backend is not Backend.HARDWARE)
-    planned = setup.rehearse(backend)
+    size, is_sweep = preview(setup, backend), bool(setup.profile.sweep)
     for note in setup.notes:
         report.add("profile", WARN, note)
     try:
         with (
-            start_lab(setup, backend, "doctor", listener, stop, is_brief=True) as lab,
+            start_lab(
+                setup, backend, "doctor", listener, stop, is_brief=True, is_sweep=is_sweep
+            ) as lab,
             lab.working(),
         ):
             report.identities = lab.link.rig.identities
-            _examine(setup, Meter(lab), report, planned)
+            if band := setup.grid.band:
+                lab.set(frequency=band[len(band) // 2])
+            _examine(setup, Meter(lab), report, size)
+            check_positioners(lab, setup, report, may_move)
             for caveat in lab.link.rig.caveats:
                 report.add("device", WARN, caveat)
     except DevicesFailed as failure:
@@ -49,6 +58,8 @@ def check_bench(setup: Setup, backend: Backend, listener: Listener, stop: StopRe
         for fault in failure.faults:
             report.add("device", FAIL, fault.message, fault.device)
         _offer_ports(setup, report, {fault.device for fault in failure.faults})
+    except PositionLost as error:
+        report.add("device", FAIL, str(error))
     except InputError as error:
         report.add("profile", FAIL, str(error))
         _offer_ports(setup, report, {d.name for d in setup.devices if d.address is None})
@@ -61,7 +72,7 @@ def _offer_ports(setup: Setup, report: Report, unreached: set[str]) -> None:
         report.ports = serial_ports()
 
 
-def _examine(setup: Setup, meter: Meter, report: Report, planned: int) -> None:
+def _examine(setup: Setup, meter: Meter, report: Report, size: Preview) -> None:
     rng = np.random.default_rng([setup.task.seed, _STREAM])
     patterns = setup.surface.random_patterns(PROBE_PATTERNS, rng)
     measure = partial(meter.measure, "check")
@@ -97,9 +108,7 @@ def _examine(setup: Setup, meter: Meter, report: Report, planned: int) -> None:
             f"{messages.total()} fault(s) in {meter.lab.store.count} readings, all recovered from"
         )
         report.add("faults", WARN, f"{counts}; mostly: {commonest}", name)
-    advice.estimate_campaign(
-        setup, report, planned, meter.pace_s + timing.wait_s if is_timed else 0
-    )
+    advice.estimate_campaign(setup, report, size, meter.pace_s + timing.wait_s if is_timed else 0)
 
 
 def _time_round_trips(rig: Rig) -> dict[str, list[list[float]]]:
@@ -119,4 +128,9 @@ def _time_round_trips(rig: Rig) -> dict[str, list[list[float]]]:
         return spans_s
 
     trips = {board.name: [timed(board, "stage"), timed(board, "commit")] for board in rig.boards}
-    return trips | {receiver.name: [timed(receiver, "read")] for receiver in rig.receivers}
+    return trips | {
+        receiver.name: [
+            timed(receiver, "read_trace" if isinstance(receiver, NetworkAnalyzer) else "read")
+        ]
+        for receiver in rig.receivers
+    }

@@ -7,7 +7,7 @@ from irs_testbed.core.errors import InputError
 from irs_testbed.core.surface import surface_to_record
 from irs_testbed.lab.setup import Setup
 
-_DEVICE_OPTION = r"(boards\.\d+|receivers\.\d+|source)\.(?!(name|driver|calibration)\b).+"
+_DEVICE_OPTION = r"(\w+s\.\d+|source)\.(?!(name|driver|calibration|unit|origin)\b).+"
 _PACE = r"campaign\.(retries|patience|staging|settling_time)|simulation\.(faults|dropout|frozen_).*"
 
 

@@ -34,8 +34,13 @@ def write_pointed_profile(path: Path, setup: Setup, addresses: Addresses) -> Non
     if path.exists() and not read_bytes(path, _LARGEST_PROFILE_BYTES).startswith(_HEADING.encode()):
         raise InputError(f"{path} exists, and `emulate` did not write it. Choose another name.")
     record = setup.to_record()
-    entries = [*record["boards"], *record["receivers"], record.get("source", {})]
-    for entry, device in zip(entries, setup.devices, strict=False):
+    entries = [
+        *record["boards"],
+        *record["receivers"],
+        *([record["source"]] if setup.sources else []),
+    ]
+    entries += record["positioners"]
+    for entry, device in zip(entries, setup.devices, strict=True):
         entry.update(addresses[device])
     with replacing(path) as draft:
         draft.write_bytes((_HEADING + yaml.safe_dump(record, sort_keys=False)).encode())

@@ -18,16 +18,26 @@ from numpy.typing import ArrayLike
 from irs_testbed.core.arrays import Floats, Ints
 from irs_testbed.core.errors import InputError, Stopped
 from irs_testbed.core.objective import Objective
-from irs_testbed.core.reading import TRAINING, Reading, point_key
+from irs_testbed.core.reading import FREQUENCY, TRAINING, Point, Reading, point_key
 from irs_testbed.core.summary import INCONCLUSIVE, Summary
 from irs_testbed.core.surface import Surface
+from irs_testbed.lab.axes import check_settings, parse_settings, unit_of
 from irs_testbed.lab.connection import Connection
 from irs_testbed.lab.ending import record_ending, summarize
 from irs_testbed.lab.interrupts import StopRequest, catching_signals
 from irs_testbed.lab.tasks import changed_task, foreseen_patterns, rehearse
 from irs_testbed.measurement.effect import NO_EFFECT
 from irs_testbed.measurement.engine import Engine
-from irs_testbed.measurement.events import Ended, Event, Listener, Opened, Started
+from irs_testbed.measurement.events import (
+    Ended,
+    Event,
+    Found,
+    Instruction,
+    Listener,
+    Opened,
+    Started,
+    Waiting,
+)
 from irs_testbed.measurement.guard import Guard
 from irs_testbed.measurement.plan import Plan, Result, Script, measure
 from irs_testbed.measurement.training import Checks, Training
@@ -55,7 +65,8 @@ class Lab:
         stop: StopRequest,
         retries: int | None,
     ) -> None:
-        self.link, self.store, self.at = link, store, dict[str, Any]()
+        self.link, self.store = link, store
+        self.at: Point = {}  # of the next readings
         self.summary: Summary | None = None  # once closed
         self.training: Training | None = None  # the latest
         self.also_store: Listener = lambda event: None  # unlike the display, it may fail the run
@@ -63,7 +74,10 @@ class Lab:
         self._engine = Engine(link.rig, self.hear, retries, stop, link.settings.patience_s)
         self._engine.readings_taken = store.count
         self._guards: dict[object, Guard] = {}
+        self._states: dict[float, Any] = {}  # the tables that the run has stored, by frequency
+        self._is_lost = False  # a move was cut short
         self._next_forecast_s = 0.0
+        link.rig.stop, link.rig.instruct = stop, lambda text: self._show(Instruction(text))
         resources.enter_context(catching_signals(stop))
         self._resources = resources.pop_all()
         atexit.register(self._close_at_exit)
@@ -92,6 +106,29 @@ class Lab:
         readings = self.read(TRAINING, np.atleast_2d(checked), checks)
         power_dbm = np.array([r.power_dbm for r in readings]).reshape(-1, len(self.receivers))
         return power_dbm[0] if checked.ndim == 1 else power_dbm
+
+    def set(self, **settings: float | str) -> None:
+        """Retune and move, and return once all has settled. Settings not named stay as they are.
+
+        The names are `frequency` (Hz), `level` (dBm) and the positioners' (degrees or metres, or a
+        named place). All are checked before anything moves.
+        """
+        at, devices = dict(self.at), self.link.rig.devices
+        for axis, value in settings.items():
+            unit = unit_of(axis, devices)
+            try:
+                column, values = parse_settings(axis, [value], unit)
+                check_settings(column, values, devices)
+                at.pop(f"{axis}_deg" if column == axis else axis, None)  # a place, or an angle
+                at[column] = values[0]
+                self.link.task_at(at)
+            except InputError as error:
+                raise InputError(f"{axis}: {error}") from error
+        with self.working():
+            self.aim(at)
+            self._is_lost = True
+            self._arrive()
+            self._is_lost = False
 
     def tune(
         self,
@@ -189,36 +226,74 @@ class Lab:
     ) -> Result:
         """Carry out a plan at the current point. With `checks`, the guard watches its readings."""
         with self.working():
-            return self._engine.run(
-                Plan(self.guard.watching(script, aside) if checks else script())
-            )
+            if self._is_lost:
+                raise InputError("the last lab.set(...) did not finish. Call it again first.")
+            guard = self.guard_at(self.at)
+            plan = Plan(guard.watching(script, aside) if checks else script())
+            if plan.due:  # a plan that was all replayed needs no move
+                self._arrive()
+            return self._engine.run(plan)
+
+    def aim(self, at: Point) -> None:
+        """Choose the point of the next readings. The devices go there when one is due."""
+        self.at = at
+        band = np.atleast_1d(at.get(FREQUENCY, [])).tolist()
+        if new := [hz for hz in band if hz not in self._states]:
+            for hz in new:
+                states = self.link.task_at({FREQUENCY: hz}).surface.states.tolist()
+                self._states[hz] = [[state.real, state.imag] for state in states]
+            self.store.add_states({hz: self._states[hz] for hz in new})
+
+    def pause(self, reason: str, pause_s: float) -> None:
+        self.persist(lambda: self._engine.wait(Waiting(reason, pause_s)))
+
+    def add_results(self, results: list[dict[str, Any]]) -> None:
+        self.store.add_results(results)
+        self._show(Found(results))
+
+    def _arrive(self) -> None:
+        if self.link.rig.at != self.at:
+            with self._engine.timing("moving"):
+                self._engine.persist(lambda: self.link.go(self.at))
 
     def persist(self, work: Callable[[], None]) -> None:
         """Work on the rig, with the engine's retries."""
         with self.working():
             self._engine.persist(work)
 
-    @property
-    def guard(self) -> Guard:
-        if (key := point_key(self.at)) not in self._guards:
+    def forget_guards(self) -> None:
+        self._guards.clear()
+
+    def guard_at(self, at: Point) -> Guard:
+        if (key := point_key(at)) not in self._guards:
             self._guards[key] = Guard(
                 lambda: self.receivers, self.hear, self.link.settings.patience_s
             )
         return self._guards[key]
 
     def trainer(
-        self, choice: Choice, task: Task, checks: bool, **options: Any
+        self, choice: Choice, task: Task, checks: bool, columns: Ints | slice = slice(None)
     ) -> Callable[[], Training]:
         """What makes a training here, afresh after each discard. It has the stored readings."""
-        settings, stored = self.link.settings, self.guard.unclaimed
+        settings, stored = self.link.settings, self.guard_at(self.at).unclaimed
         routine = Checks(settings.check_repeats * checks, settings.reference_interval)
         done = sum(reading.kind == TRAINING for reading in stored)
         choice, task = self.link.resolve(choice, task, self.at)
-        self._show(Started(task, rehearse(choice, task, len(self.receivers)), stored))
+        self._show(
+            Started(
+                task,
+                rehearse(
+                    choice,
+                    task,
+                    np.size(columns) if isinstance(columns, np.ndarray) else len(self.receivers),
+                ),
+                stored,
+            )
+        )
         self.link.rig.expect(lambda: foreseen_patterns(choice, task, routine, done))
 
         def make() -> Training:
-            self.training = Training(Supervised(choice, task), routine, self.hear, done, **options)
+            self.training = Training(Supervised(choice, task), routine, self.hear, done, columns)
             return self.training
 
         return make
@@ -235,7 +310,7 @@ class Lab:
             result["gap_db"] = self.link.gap_db([self.at], task.objective, result["pattern"])
             if task.objective != self.link.task_at(self.at).objective:
                 result["objective"] = asdict(task.objective)
-            self.store.add_results([result])
+            self.add_results([result])
             return replace(
                 outcome, notes=(*outcome.notes, *self.store.messages("relabelled")[said:])
             )
@@ -258,7 +333,9 @@ class Lab:
         self.store.recount()
         self._engine.readings_taken = self.store.count
         self._engine.must_recover = True
-        self.guard.abandon()
+        self.guard_at(self.at).abandon()
+        if self._is_lost:
+            self.link.rig.abandon()
         if not isinstance(error, InputError | Stopped):
             self.link.rig.distrust()  # an exchange may have been cut short
         if self._stop.is_own and self._stop.is_set():

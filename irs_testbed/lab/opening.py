@@ -1,5 +1,6 @@
 """From a profile and a backend to an open Lab."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict
 from pathlib import Path
@@ -9,6 +10,7 @@ from irs_testbed.core.backends import Backend
 from irs_testbed.core.recording import Recording
 from irs_testbed.core.summary import UNFINISHED
 from irs_testbed.core.surface import surface_to_record
+from irs_testbed.devices import Device, NetworkAnalyzer, Positioner
 from irs_testbed.lab.changes import describe_changes
 from irs_testbed.lab.connection import Connection, check_same_devices, connect
 from irs_testbed.lab.ending import store_caveats
@@ -32,16 +34,30 @@ def start_lab(
     earlier: Recording | None = None,
     boards_only: bool = False,
     is_brief: bool = False,
+    is_sweep: bool = False,
 ) -> Lab:
     """With no `folder` the run stays in memory. Work that `is_brief` does not outwait a reboot.
 
     To carry on an `earlier` run, the caller holds its lock.
     """
+
+    def prepare(devices: Sequence[Device]) -> None:
+        if is_sweep:
+            setup.grid.check(devices, setup.at_frequency)
+        for device in devices:
+            if isinstance(device, Positioner):
+                device.must_keep_origin = earlier is not None
+            elif isinstance(device, NetworkAnalyzer) and is_sweep and setup.grid.band:
+                device.band_hz = setup.grid.band
+
     with ExitStack() as stack:
         if folder and not earlier:
             lock_new_run(stack, folder, purpose)
         holder = f"run {folder}" if folder else purpose
-        link = stack.enter_context(connect(setup, backend, holder, boards_only))
+        link = stack.enter_context(connect(setup, backend, holder, boards_only, prepare))
+        if is_sweep:
+            link.is_sweep = True
+            setup.grid.check(link.rig.devices, setup.at_frequency)  # with their own limits now
         facts = None if earlier else facts_of(link, setup.to_record(), purpose)
         check_same_devices(earlier.devices if earlier else {}, link.rig.identities)
         store = Store(folder, setup.surface, facts, durable=backend is not Backend.SIM)

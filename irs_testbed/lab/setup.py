@@ -1,7 +1,7 @@
 """A profile made ready to run: its drivers, its calibrations applied, its surface and its task."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
@@ -22,10 +22,14 @@ from irs_testbed.core.yaml_document import Document
 from irs_testbed.devices.applying import caveats, check_applies, table_for
 from irs_testbed.devices.calibration import Calibration, covers, read_calibration
 from irs_testbed.devices.plugins import load_driver
+from irs_testbed.devices.positioner import Positioner
 from irs_testbed.devices.roles import Board, Device, Receiver, Source
-from irs_testbed.lab.tasks import rehearse
+from irs_testbed.lab.grid import Grid
+from irs_testbed.lab.tasks import changed_task, rehearse
+from irs_testbed.measurement.rig import transmitters_of
 from irs_testbed.profile.schema import PERFECT, Profile
 from irs_testbed.sim.simulation import Simulation
+from irs_testbed.sim.view import View
 from irs_testbed.sim.world import World
 from irs_testbed.strategies.base import Task
 
@@ -64,14 +68,20 @@ class Setup:
         self.sources: list[Source] = (
             [self._make("source", profile.source)] if profile.source else []
         )
+        self.positioners: list[Positioner] = [
+            self._make("positioner", p) for p in profile.positioners
+        ]
         self.calibrations = {device.name: self._calibrations(device) for device in self.devices}
-        self.offsets_db = [self._offset_db(receiver) for receiver in self.receivers]
+        self.offsets_db = [self._offset_db(r, profile.frequency_hz) for r in self.receivers]
         self.surface = self._surface()
         self.task = self.task_for(profile.campaign.strategy)
+        self._tuned = {profile.frequency_hz: (self.surface, self.offsets_db)}
+        self._simulated: dict[float, Surface] = {}
+        self.grid = Grid(profile.sweep, self.devices, self.blaming)
 
     @property
     def devices(self) -> list[Device]:
-        return [*self.boards, *self.receivers, *self.sources]
+        return [*self.boards, *self.receivers, *self.sources, *self.positioners]
 
     @property
     def settling_time_s(self) -> float:
@@ -85,10 +95,34 @@ class Setup:
         for number, board in enumerate(self.boards):
             copies = [calibration.to_record() for calibration in self.calibrations[board.name]]
             record["boards"][number]["calibration"] = copies
-        record["campaign"]["measurements"] = self.task.measurements
-        if self.task.codebook is not None:
-            record["campaign"]["codebook"] = [self.surface.to_hex(p) for p in self.task.codebook]
+        if not (strategies := self.grid.values_of("strategy")):  # each has a default of its own
+            record["campaign"]["measurements"] = self.task.measurements
+        if (
+            "codebook" in (*strategies, self.profile.campaign.strategy)
+            and self._codebook is not None
+        ):
+            record["campaign"]["codebook"] = [self.surface.to_hex(p) for p in self._codebook]
         return record
+
+    def at_frequency(self, frequency_hz: float) -> tuple[Surface, list[float | None]]:
+        """The surface and the receivers' offsets there. A table that does not reach it refuses."""
+        if frequency_hz not in self._tuned:
+            tables = [self._states(board, frequency_hz) for board in self.boards]
+            offsets_db = [self._offset_db(receiver, frequency_hz) for receiver in self.receivers]
+            surface = self.surface.retuned(frequency_hz / self.profile.frequency_hz, tables[0])
+            self._tuned[frequency_hz] = surface, offsets_db
+            if len(self._tuned) == 2:
+                self.notes += self._retuning_notes()
+        return self._tuned[frequency_hz]
+
+    def _retuning_notes(self) -> Iterator[str]:
+        if not transmitters_of(self.devices):
+            yield "No `source` is retuned, so the transmitter must cover every frequency itself."
+        for device in self.devices:
+            if self.calibrated(device, "stuck_elements") or self.calibrated(
+                device, "settling_time_s"
+            ):
+                yield f"{device.name}'s stuck elements and settling time serve at every frequency."
 
     def calibrated(self, device: Device, key: str) -> Any:
         """The value of `key` in the last of the device's calibrations that has it."""
@@ -111,22 +145,35 @@ class Setup:
 
     def world(self, real_time: bool, record: TextIO | None = None) -> World:
         settings, seed = self.profile.simulation, self.task.seed
-        return World(self.simulation(), settings, self.devices, seed, real_time, record)
+        return World(self.simulation, settings, self.devices, seed, real_time, record)
 
-    def rehearse(self, backend: Backend) -> int:
+    def rehearse(
+        self, backend: Backend, strategy: str | None = None, measurements: int | None = None
+    ) -> int:
         """Refuse a campaign that could not finish. Returns the most training readings it takes."""
-        name = self.profile.campaign.strategy
-        with self.blaming("campaign", "strategy"):
+        name = strategy or self.profile.campaign.strategy
+        task = changed_task(self.task_for(name), measurements=measurements)
+        with self.blaming(*(["sweep"] if strategy or measurements else ["campaign", "strategy"])):
             if name == PERFECT and backend is Backend.HARDWARE:
                 raise InputError("only a simulation has perfect knowledge. Add --backend sim.")
-            return 1 if name == PERFECT else rehearse(name, self.task, len(self.receivers))
+            return 1 if name == PERFECT else rehearse(name, task, len(self.receivers))
 
-    def simulation(self) -> Simulation:
-        settings, frequency_hz = self.profile.simulation, self.profile.frequency_hz
+    def simulation(self, view: View | None = None) -> Simulation:
+        settings, view, surface = self.profile.simulation, view or View(), self.surface
+        frequency_hz = self.profile.frequency_hz * view.frequency_ratio
         with self.blaming("simulation"):
-            tables = [c.states_at(frequency_hz) for c in settings.calibration if c.states]
+            tables = [
+                c.states_at(self.profile.frequency_hz) for c in settings.calibration if c.states
+            ]
+            if view.frequency_ratio != 1:
+                surface = self._simulated_surface(view.frequency_ratio)
+                tables += [
+                    c.states_at(frequency_hz)
+                    for c in settings.calibration
+                    if c.states and covers(c.states, frequency_hz)
+                ]
             return Simulation(
-                self.surface,
+                surface,
                 settings.scenario,
                 len(self.receivers) or 1,
                 self.task.seed,
@@ -138,7 +185,17 @@ class Setup:
                 coupling=settings.coupling,
                 stuck_fraction=settings.stuck,
                 channel_change_at=settings.channel_change_at,
+                view=view,
             )
+
+    def _simulated_surface(self, ratio: float) -> Surface:
+        """An emulated network analyzer may sweep past the boards' tables."""
+        if ratio not in self._simulated:
+            states: Complexes | None = self.surface.states
+            with suppress(InputError):
+                states = self._states(self.boards[0], self.profile.frequency_hz * ratio)
+            self._simulated[ratio] = self.surface.retuned(ratio, states)
+        return self._simulated[ratio]
 
     def _make(self, role: str, options: Any) -> Any:
         with self.blaming(*self._places[options.name]):
@@ -157,22 +214,22 @@ class Setup:
             self.notes += caveats(calibrations, device.name, self.profile.frequency_hz)
         return calibrations
 
-    def _offset_db(self, receiver: Receiver) -> float | None:
+    def _offset_db(self, receiver: Receiver, frequency_hz: float) -> float | None:
         with self.blaming(*self._places[receiver.name], "calibration"):
-            table = table_for(self.calibrations[receiver.name], "offsets", receiver.frequency_hz)
-            return table.offset_db_at(receiver.frequency_hz) if table else None
+            table = table_for(self.calibrations[receiver.name], "offsets", frequency_hz)
+            return table.offset_db_at(frequency_hz) if table else None
 
-    def _states(self, board: Board) -> Complexes | None:
+    def _states(self, board: Board, frequency_hz: float) -> Complexes | None:
         with self.blaming(*self._places[board.name], "calibration"):
-            table = table_for(self.calibrations[board.name], "states", board.frequency_hz)
-            states = table.states_at(board.frequency_hz) if table else None
+            table = table_for(self.calibrations[board.name], "states", frequency_hz)
+            states = table.states_at(frequency_hz) if table else None
             if states is not None and len(states) != 2**board.layout.bits:
                 raise InputError(f"it has {len(states)} states, the board {2**board.layout.bits}.")
         return states
 
     def _surface(self) -> Surface:
         bits = self.boards[0].layout.bits
-        tables = [self._states(board) for board in self.boards]
+        tables = [self._states(board, self.profile.frequency_hz) for board in self.boards]
         for board, table in zip(self.boards, tables, strict=True):
             # Two states can be mapped onto any other two, so one-bit tables need not agree.
             same = np.array_equal(np.asarray(table), np.asarray(tables[0]))

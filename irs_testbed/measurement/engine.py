@@ -102,25 +102,25 @@ class Engine:
             if upcoming == len(due) or self._stop.is_set():
                 if unconfirmed is None:
                     raise Stopped("stopped on request")
-                with self._timing("switching"):
+                with self.timing("switching"):
                     bench.confirm()
                 self._accept(plan, unconfirmed)
                 unconfirmed = None
                 continue
             step = due[upcoming]
             if step.wait:
-                self._wait(step.wait)
+                self.wait(step.wait)
             pattern = np.asarray(step.pattern, int)
-            with self._timing("switching"):
+            with self.timing("switching"):
                 bench.switch(pattern)
-            with self._timing("measuring"):
+            with self.timing("measuring"):
                 bench.start_sweep()
             if unconfirmed is not None:
                 self._accept(plan, unconfirmed)
             if len(due) > 1:
-                with self._timing("switching"):
+                with self.timing("switching"):
                     bench.stage(np.asarray(due[1].pattern, int))
-            with self._timing("measuring"):
+            with self.timing("measuring"):
                 power_dbm, amplitude = bench.finish_sweep()
             compact = pattern.astype(np.uint8)
             unconfirmed = Reading(
@@ -128,11 +128,11 @@ class Engine:
             )
 
     def _accept(self, plan: Plan[Result], reading: Reading) -> None:
-        with self._timing("storing"):
+        with self.timing("storing"):
             self._listener(reading)
         self.readings_taken += 1
         self._failures_in_a_row = 0
-        with self._timing("thinking"):
+        with self.timing("thinking"):
             plan.accept(reading)
 
     def persist(self, work: Callable[[], None]) -> None:
@@ -143,7 +143,7 @@ class Engine:
         while True:
             try:
                 if waiting:
-                    self._wait(waiting)
+                    self.wait(waiting)
                 return work()
             except DevicesFailed as failure:
                 for fault in failure.faults:
@@ -162,15 +162,15 @@ class Engine:
         left = left_s if self._retries is None else None
         return Waiting(f"{names} failed {attempt + 1} time(s) in a row.", pause_s(attempt), left)
 
-    def _wait(self, waiting: Waiting) -> None:
+    def wait(self, waiting: Waiting) -> None:
         self._listener(waiting)
-        with self._timing("recovering"):
+        with self.timing("recovering"):
             if self._stop.wait(waiting.pause_s if self._bench.real_time else 0):
                 raise Stopped("stopped on request")
             self._bench.recover(waiting.reopen)
 
     @contextmanager
-    def _timing(self, activity: str) -> Iterator[None]:
+    def timing(self, activity: str) -> Iterator[None]:
         started_s = perf_counter()
         try:
             yield

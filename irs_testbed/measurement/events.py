@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from irs_testbed.core.reading import TRAINING, Reading
+from irs_testbed.core.reading import TRAINING, Point, Reading
 from irs_testbed.strategies.base import Forecast, Task
 
 
@@ -57,9 +58,43 @@ class Started:
 
 
 @dataclass(frozen=True)
+class Reached:
+    """A sweep goes to its next stop. A shared pattern takes two stops at each point."""
+
+    at: Point
+    number: int  # from 1
+    total: int
+
+
+@dataclass(frozen=True)
+class Found:
+    results: Sequence[dict[str, Any]]  # of points that are finished
+
+
+@dataclass(frozen=True)
+class Instruction:
+    """Something that a person must do now."""
+
+    message: str
+
+
+@dataclass(frozen=True)
 class Ended:
     """A piece of work is over."""
 
 
-Event = Opened | Started | Ended | Reading | Forecast | Fault | ChannelChange | Relabelled | Waiting
+Event = (
+    Opened
+    | Started
+    | Ended
+    | Reading
+    | Forecast
+    | Fault
+    | ChannelChange
+    | Relabelled
+    | Waiting
+    | Reached
+    | Found
+    | Instruction
+)
 Listener = Callable[[Event], None]

@@ -1,83 +1,47 @@
-"""All the devices of a bench, worked together, with each failure put down to its device."""
+"""All the devices of a bench, worked together."""
 
-import errno
-import math
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 from itertools import count
-from queue import SimpleQueue
-from threading import Thread
+from threading import Event as Flag
 from time import perf_counter, sleep
 from typing import Any
 
 import numpy as np
 
-from irs_testbed.core.arrays import Complexes, Floats, Ints
-from irs_testbed.core.errors import DeviceError, IrsError, excerpt
-from irs_testbed.core.reading import Point
-from irs_testbed.devices import Board, Device, Receiver, Source
+from irs_testbed.core.arrays import Complexes, Floats, Ints, as_dbm
+from irs_testbed.core.errors import DeviceError, excerpt
+from irs_testbed.core.reading import FREQUENCY, LEVEL, Point
+from irs_testbed.devices import (
+    Board,
+    Device,
+    Motion,
+    NetworkAnalyzer,
+    Position,
+    Positioner,
+    Receiver,
+    Source,
+    Transmitter,
+)
 from irs_testbed.measurement.engine import DevicesFailed, pause_s
 from irs_testbed.measurement.events import Fault
+from irs_testbed.measurement.motion import check_still, move
+from irs_testbed.measurement.slots import (
+    OPEN_DEADLINE_S,
+    Job,
+    Slot,
+    collect,
+    collect_undisturbed,
+    wait_for,
+)
 
-_OPEN_DEADLINE_S = 45.0  # drivers give up sooner; this is for a library that hangs
 _OPENING_RETRIES, _OPENING_PATIENCE_S = 4, 6.0
 _CLOSE_DEADLINE_S = 1.0
-_POLL_S = 0.25  # on Windows an endless wait would not notice Ctrl-C
 _PLAUSIBLE_DB = 400.0
-
-Job = Callable[[Any], Any]
-
-
-class _Slot:
-    """One device, and the thread that works it. A daemon thread cannot hold up an exit."""
-
-    def __init__(self, device: Device, threaded: bool) -> None:
-        self.device = device
-        self.identity: str | None = None
-        self.is_sound = False  # open, and in step with us as far as we know
-        self._jobs: SimpleQueue[tuple[Job, Future[Any]] | None] | None = None
-        if threaded:
-            self._jobs = SimpleQueue()
-            Thread(target=self._work, name=device.name, daemon=True).start()
-
-    def start(self, job: Job, here: bool = False) -> Future[Any]:
-        future: Future[Any] = Future()
-        if here or self._jobs is None:
-            self._do(job, future)
-        else:
-            self._jobs.put((job, future))
-        return future
-
-    def retire(self) -> None:
-        if self._jobs is not None:
-            self._jobs.put(None)
-
-    def reopen(self, device: Device) -> None:
-        with suppress(Exception):
-            device.close()
-        identity = str(device.open())
-        if self.identity not in (None, identity):
-            with suppress(Exception):
-                device.close()
-            raise DeviceError(
-                f"{excerpt(identity)} answered in place of {excerpt(self.identity)}. "
-                "Connect the original device."
-            )
-        self.identity, self.is_sound = identity, True
-
-    def _work(self) -> None:
-        assert self._jobs is not None
-        for job, future in iter(self._jobs.get, None):
-            self._do(job, future)
-
-    def _do(self, job: Job, future: Future[Any]) -> None:
-        try:
-            future.set_result(job(self.device))
-        except Exception as error:  # any driver's any error: its state is now unknown
-            self.is_sound = False
-            future.set_exception(error)
+_STILL_ON = "RF MAY STILL BE ON: turn it off by hand."
+_STILL_MOVING = "A POSITIONER MAY STILL BE MOVING: stop it by hand."
 
 
 class Rig:
@@ -94,12 +58,20 @@ class Rig:
         self.boards = [device for device in devices if isinstance(device, Board)]
         self.receivers = [device for device in devices if isinstance(device, Receiver)]
         self.sources = [device for device in devices if isinstance(device, Source)]
+        self.devices = list(devices)
+        self.instruct: Callable[[str], None] = lambda text: None
+        self.stop = Flag()  # the user's request, which ends a move
         self.settling_time_s, self.real_time = settling_time_s, real_time
         self.after_opening: Callable[[], None] = lambda: None
         self.at: Point = {}
         self._staging = staging
-        self._slots = {device: _Slot(device, real_time) for device in devices}
-        self._offsets_db = dict(zip(self.receivers, offsets_db, strict=False))
+        self._slots = {device: Slot(device, real_time) for device in devices}
+        self._has_offset = dict(
+            zip(self.receivers, (o is not None for o in offsets_db), strict=False)
+        )
+        self._offsets_db: Any = np.array([offset_db or 0.0 for offset_db in offsets_db] or 0.0)
+        self._positions: dict[Positioner, Position] = {}
+        self._is_abandoned = False  # whoever waited for a move has gone
         self._staged: Ints | None = None
         self._switched_s = 0.0
         self._sweep: dict[Device, Future[Any]] = {}
@@ -111,7 +83,7 @@ class Rig:
     @property
     def units(self) -> dict[str, str]:
         return {
-            receiver.name: receiver.unit if self._offsets_db.get(receiver) is None else "dBm"
+            receiver.name: "dBm" if self._has_offset.get(receiver) else receiver.unit
             for receiver in self.receivers
         }
 
@@ -137,29 +109,74 @@ class Rig:
 
     def recover(self, receiver: int | None = None) -> None:
         """Open each device that is not open or has failed since it was, and the given receiver."""
-        _wait(list(self._sweep.values()))
+        wait_for(list(self._sweep.values()))
         if receiver is not None:
             self._slots[self.receivers[receiver]].is_sound = False
         self._staged = None
         unsound = {device: slot for device, slot in self._slots.items() if not slot.is_sound}
         opening = {device: slot.start(slot.reopen) for device, slot in unsound.items()}
-        _collect(opening, _OPEN_DEADLINE_S)
+        collect(opening, OPEN_DEADLINE_S)
         self.after_opening()
+        self._follow()
+
+    def go(self, at: Point, positions: dict[Positioner, Position], offsets_db: Floats) -> None:
+        """Retune and move, and return once all has settled. `offsets_db` is (frequencies, K)."""
+        self.at, self._positions, self._offsets_db = at, positions, offsets_db
+        self._is_abandoned = False
+        self._follow()
+
+    def abandon(self) -> None:
+        """End any move, and do not take it up again."""
+        self.at, self._positions, self._is_abandoned = {}, {}, True
+
+    def _follow(self) -> None:
+        """Bring every device to the point. One that has been reopened is set again."""
+        wanted: dict[Device, dict[str, Any]] = {device: {} for device in self.devices}
+        for column, devices in (
+            (FREQUENCY, tunable(self.devices)),
+            (LEVEL, transmitters_of(self.devices)),
+        ):
+            for device in devices if column in self.at else ():
+                wanted[device][column] = self.at[column]
+        for positioner, target in self._positions.items():
+            wanted[positioner]["position"] = target
+        slots = {
+            device: slot for device, slot in self._slots.items() if wanted[device] != slot.settings
+        }
+        collect({d: slot.start(partial(self._set, slot, wanted[d])) for d, slot in slots.items()})
+
+    def _set(self, slot: Slot, settings: dict[str, Any], device: Any) -> None:
+        before, slot.settings = slot.settings, {}
+        changes = {key: value for key, value in settings.items() if before.get(key) != value}
+        if FREQUENCY in changes:
+            is_band = isinstance(changes[FREQUENCY], tuple)
+            (device.set_band if is_band else device.set_frequency)(changes[FREQUENCY])
+        if LEVEL in changes:
+            device.set_level(changes[LEVEL])
+        if "position" in changes:
+            must_stop = lambda: self._is_abandoned or self.stop.is_set()  # noqa: E731
+            move(device, changes["position"], must_stop, self.instruct, self.real_time)
+        slot.settings = settings
 
     def close(self) -> None:
-        """Close every device. Raises only if a source may still be transmitting."""
-        closing = {device: slot.start(_close) for device, slot in self._slots.items()}
+        """Close every device. Raises only if one may still be transmitting or moving."""
+        self.abandon()
+        closing = {d: slot.start(lambda device: device.close()) for d, slot in self._slots.items()}
         for slot in self._slots.values():
             slot.retire()
+        urgent: dict[Device, Any] = {
+            d: f for d, f in closing.items() if isinstance(d, Transmitter | Positioner)
+        }
         try:
-            _collect_undisturbed({source: closing[source] for source in self.sources})
+            collect_undisturbed(urgent)
         except DevicesFailed as failure:
-            raise DevicesFailed(
-                failure.faults, "RF MAY STILL BE ON: turn it off by hand."
-            ) from None
+            names = [fault.device for fault in failure.faults]
+            failed = [device for device in urgent if device.name in names]
+            warnings = {_STILL_MOVING if isinstance(d, Positioner) else _STILL_ON for d in failed}
+            raise DevicesFailed(failure.faults, " ".join(sorted(warnings))) from None
         finally:
             with suppress(KeyboardInterrupt, SystemExit):  # it must not hide that warning
-                _wait(list(closing.values()), _CLOSE_DEADLINE_S)
+                wait_for(list(closing.values()), _CLOSE_DEADLINE_S)
 
     def stage(self, pattern: Ints) -> None:
         if self._staging:
@@ -179,9 +196,22 @@ class Rig:
     def start_sweep(self) -> None:
         read = partial(self._read, settled_s=self._switched_s + self.settling_time_s)
         self._sweep = {receiver: self._slots[receiver].start(read) for receiver in self.receivers}
+        for positioner, target in self._positions.items():
+            self._sweep[positioner] = self._slots[positioner].start(
+                partial(check_still, target=target)
+            )
 
     def finish_sweep(self) -> tuple[Floats, Complexes | None]:
-        return np.array(_collect(self._sweep)), None
+        read = collect(self._sweep)[: len(self.receivers)]
+        power_dbm = np.column_stack([as_dbm(values) for values in read]) + self._offsets_db
+        if not any(map(np.iscomplexobj, read)):
+            return power_dbm.ravel(), None
+        fields = [v if np.iscomplexobj(v) else np.full(len(v), np.nan) for v in read]
+        amplitude = (np.column_stack(fields) * 10 ** (self._offsets_db / 20)).ravel()
+        if not isinstance(self.at.get(FREQUENCY), tuple):
+            return power_dbm.ravel(), amplitude
+        amplitude = amplitude.astype(np.complex64).astype(complex)  # as a trace is stored
+        return as_dbm(amplitude), amplitude
 
     def expect(self, patterns: Callable[[], Iterator[Ints]]) -> None:
         for board in self.boards:
@@ -192,9 +222,12 @@ class Rig:
         for board in self.boards:
             self._slots[board].is_sound = False
 
+    def poll(self, positioner: Positioner) -> Motion:
+        return collect({positioner: self._slots[positioner].start(lambda p: p.poll())})[0]
+
     def set_output(self, on: bool) -> None:
         job = lambda source: source.set_output(on)  # noqa: E731
-        _collect({source: self._slots[source].start(job) for source in self.sources})
+        collect({source: self._slots[source].start(job) for source in self.sources})
 
     def part_for(self, board: Board, pattern: Ints) -> Ints:
         sizes = [other.layout.rows * other.layout.columns for other in self.boards]
@@ -208,56 +241,27 @@ class Rig:
 
     def _on_boards(self, job: Job) -> None:
         here = len(self.boards) == 1  # saves two thread switches a call
-        _collect({board: self._slots[board].start(job, here) for board in self.boards})
+        collect({board: self._slots[board].start(job, here) for board in self.boards})
 
-    def _read(self, receiver: Receiver, settled_s: float) -> float:
+    def _read(self, receiver: Receiver, settled_s: float) -> Floats | Complexes:
         while self.real_time and (wait_s := settled_s - perf_counter()) > 0:
             sleep(wait_s)
+        if isinstance(receiver, NetworkAnalyzer):
+            trace = np.array(receiver.read_trace(), complex)
+            if trace.shape != (len(receiver.band_hz),) or not (as_dbm(trace) < _PLAUSIBLE_DB).all():
+                raise DeviceError(f"it gave {excerpt(trace)}, which is no trace of its band.")
+            return trace
         power = receiver.read()
         if np.iscomplexobj(power) or not abs(power := float(power)) < _PLAUSIBLE_DB:
             raise DeviceError(f"it read {power} {receiver.unit}, which is no power.")
-        return power + (self._offsets_db.get(receiver) or 0.0)
+        return np.array([power])
 
 
-def _is_our_own(error: BaseException | None) -> bool:
-    """This computer ran short of something. A driver may have wrapped that in its own error."""
-    if error is None:
-        return False
-    is_short = isinstance(error, OSError) and error.errno in (errno.ENOMEM, errno.EMFILE)
-    return is_short or isinstance(error, MemoryError) or _is_our_own(error.__cause__)
+def tunable(devices: Sequence[Device]) -> list[Device]:
+    return [device for device in devices if isinstance(device, Receiver | Source)]
 
 
-def _close(device: Device) -> None:
-    device.close()
-
-
-def _wait(futures: list[Future[Any]], deadline_s: float = math.inf) -> None:
-    end_s = perf_counter() + deadline_s
-    while not all(future.done() for future in futures) and perf_counter() < end_s:
-        wait(futures, _POLL_S)
-
-
-def _collect_undisturbed(futures: dict[Device, Future[Any]]) -> list[Any]:
-    """Ctrl-C has to wait: a source's thread dies with the process, and RF would stay on."""
-    end_s = perf_counter() + _OPEN_DEADLINE_S
-    while True:
-        with suppress(KeyboardInterrupt, SystemExit):
-            return _collect(futures, max(end_s - perf_counter(), 0))
-
-
-def _collect(futures: dict[Device, Future[Any]], deadline_s: float = math.inf) -> list[Any]:
-    """Every device's result, or one error that names all that failed."""
-    _wait(list(futures.values()), deadline_s)
-    hung = DeviceError(f"its driver hung for {deadline_s:.0f} s. Power-cycle the device.")
-    errors = {device: f.exception() if f.done() else hung for device, f in futures.items()}
-    failed = {device: error for device, error in errors.items() if error}
-    for error in failed.values():
-        if _is_our_own(error):
-            raise error
-    if failed:
-        faults = [
-            Fault(device.name, str(error) if isinstance(error, IrsError) else excerpt(error, 300))
-            for device, error in failed.items()
-        ]
-        raise DevicesFailed(faults) from next(iter(failed.values()))
-    return [future.result() for future in futures.values()]
+def transmitters_of(devices: Sequence[Device]) -> Sequence[Transmitter]:
+    """What sets the level: the source, or else the network analyzers."""
+    sources = [device for device in devices if isinstance(device, Source)]
+    return sources or [device for device in devices if isinstance(device, NetworkAnalyzer)]

@@ -24,16 +24,20 @@ from irs_testbed.core.settings import (
     refusal,
 )
 from irs_testbed.devices.plugins import driver_names, load_driver
+from irs_testbed.devices.positioner import PositionerOptions
 from irs_testbed.devices.roles import BoardOptions, DeviceOptions, ReceiverOptions, SourceOptions
 from irs_testbed.estimation import ESTIMATORS
 from irs_testbed.measurement.engine import PATIENCE_S, RETRIES
 from irs_testbed.measurement.training import Checks
 from irs_testbed.optimization import OPTIMIZERS
+from irs_testbed.profile.sweep import Axis
 from irs_testbed.sim.settings import SimulationSettings
 from irs_testbed.strategies import STRATEGIES
 
 PERFECT = "perfect"  # the bound that only a simulation knows, offered beside the strategies
-_MOST_BOARDS = 64
+_MOST_BOARDS, _MOST_POSITIONERS = 64, 16
+_OTHER_AXES = ("frequency", "level", "strategy", "measurements", "repeat")
+_COLUMNS = ("index", "kind", "time", "pattern", "frequency_hz", "level_dbm")  # of an export
 
 
 def _by_driver(role: str) -> Callable[[Any, ValidationInfo], Any]:
@@ -117,6 +121,9 @@ class CampaignSettings(Settings):
 _Board = Annotated[SerializeAsAny[BoardOptions], BeforeValidator(_by_driver("board"))]
 _Receiver = Annotated[SerializeAsAny[ReceiverOptions], BeforeValidator(_by_driver("receiver"))]
 _Source = Annotated[SerializeAsAny[SourceOptions], BeforeValidator(_by_driver("source"))]
+_Positioner = Annotated[
+    SerializeAsAny[PositionerOptions], BeforeValidator(_by_driver("positioner"))
+]
 
 
 class Profile(Settings):
@@ -128,6 +135,10 @@ class Profile(Settings):
     """All are read at the same time for each pattern. Only `deploy` can do without."""
     source: _Source | None = None
     """A transmitter to switch on for the campaign and off after it."""
+    positioners: list[_Positioner] = Field(default_factory=list, max_length=_MOST_POSITIONERS)
+    """Turntables and stages, or a person who moves something. Each is an axis for `sweep`."""
+    sweep: list[Axis] = Field(default_factory=list)
+    """Axes, outermost first. The campaign runs at each point of their grid."""
     surface: SurfaceSettings = Field(default_factory=SurfaceSettings)
     """Which elements are searched."""
     campaign: CampaignSettings = Field(default_factory=CampaignSettings)
@@ -141,7 +152,8 @@ class Profile(Settings):
         places: dict[tuple[str | int, ...], DeviceOptions] = {}
         for key, entries in (("boards", self.boards), ("receivers", self.receivers)):
             places |= {(key, number): entry for number, entry in enumerate(entries)}
-        return places | ({("source",): self.source} if self.source else {})
+        places |= {("source",): self.source} if self.source else {}
+        return places | {("positioners", n): entry for n, entry in enumerate(self.positioners)}
 
     @model_validator(mode="before")
     @classmethod
@@ -153,7 +165,7 @@ class Profile(Settings):
         if not isinstance(data, Mapping):
             return data
         data = {**data, "source": named(data.get("source"), "source")}
-        for key, stem in (("boards", "board"), ("receivers", "rx")):
+        for key, stem in (("boards", "board"), ("receivers", "rx"), ("positioners", "table")):
             if isinstance(entries := data.get(key), list):
                 data[key] = [
                     named(entry, f"{stem}{number}" if len(entries) > 1 else stem)
@@ -169,6 +181,8 @@ class Profile(Settings):
                 raise refusal(
                     f"two devices are called '{options.name}'; rename one", *place, "name"
                 )
+            if place[0] == "positioners" and options.name in _OTHER_AXES + _COLUMNS:
+                raise refusal(f"'{options.name}' has another meaning; rename it", *place, "name")
             seen.add(options.name)
         receivers = [receiver.name for receiver in self.receivers]
         for key in ("weights", "suppress"):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from irs_testbed.core.arrays import Complexes, Floats, to_mw
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.surface import Surface
 from irs_testbed.optimization.coupled import MAX_COUPLED_GROUPS
-
-_SCATTERED_PATHS = 5
+from irs_testbed.sim.rooms import SCATTERED_PATHS, chamber, complex_normal, room
+from irs_testbed.sim.view import View
 
 
 class Draw(NamedTuple):
@@ -21,14 +21,11 @@ class Draw(NamedTuple):
 
 @dataclass(frozen=True)
 class Scenario:
-    draw: Callable[[Surface, int, float, np.random.Generator], Draw]
+    draw: Callable[..., Draw]  # of a surface, the receivers, a wavelength and a generator
     noise_dbm: float | None = None  # added to each of the samples that make one reading
     samples: int = 1
     jitter_db: float = 0.0
-
-
-def complex_normal(rng: np.random.Generator, *shape: int) -> Complexes:
-    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+    has_geometry: bool = False  # so `draw` also takes a View
 
 
 def _paper(surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator) -> Draw:
@@ -44,9 +41,9 @@ def _paper(surface: Surface, receivers: int, wavelength_m: float, rng: np.random
         distance_m = np.linalg.norm(antenna_m - surface_m)
         sight = steering((antenna_m - surface_m)[1:] / distance_m)
         sight *= np.exp(-2j * np.pi * distance_m / wavelength_m)
-        theta, phi = rng.uniform(0, np.pi, (2, _SCATTERED_PATHS))
+        theta, phi = rng.uniform(0, np.pi, (2, SCATTERED_PATHS))
         paths = steering(np.array([np.sin(theta) * np.sin(phi), np.cos(theta)]))
-        scatter = paths @ complex_normal(rng, _SCATTERED_PATHS) / np.sqrt(_SCATTERED_PATHS)
+        scatter = paths @ complex_normal(rng, SCATTERED_PATHS) / np.sqrt(SCATTERED_PATHS)
         mixed = (np.sqrt(rician_factor) * sight + scatter) / np.sqrt(1 + rician_factor)
         return 10 ** (-(30 + 20 * np.log10(distance_m)) / 20) * mixed
 
@@ -60,40 +57,21 @@ def _paper(surface: Surface, receivers: int, wavelength_m: float, rng: np.random
     return Draw(np.sqrt(transmit_mw) * channel)
 
 
-def _room(surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator) -> Draw:
-    """An indoor bench: spherical wavefronts, a little scatter, and a dominant direct path."""
-    scattered_share, gain_error, direct_over_element_db, element_dbm = 0.09, 0.15, 44, -105
-    elements_m = (surface.positions - surface.positions.mean(axis=0)) * wavelength_m
-
-    def wave(azimuth_limit: float, height_limit_m: float) -> Complexes:
-        range_m, azimuth = rng.uniform(2, 5), rng.uniform(-azimuth_limit, azimuth_limit)
-        height_m = rng.uniform(-height_limit_m, height_limit_m)
-        origin_m = np.array([range_m * np.sin(azimuth), height_m, range_m * np.cos(azimuth)])
-        distance_m = np.linalg.norm(elements_m - origin_m, axis=1)
-        return distance_m.mean() / distance_m * np.exp(-2j * np.pi * distance_m / wavelength_m)
-
-    def hop() -> Complexes:
-        sight = wave(1.0, 0.3)
-        # Scatterers stand anywhere in front of the board, from floor to ceiling.
-        paths = np.column_stack([wave(np.pi / 2, 1.5) for _ in range(_SCATTERED_PATHS)])
-        scatter = paths @ complex_normal(rng, _SCATTERED_PATHS) / np.sqrt(_SCATTERED_PATHS)
-        return np.sqrt(1 - scattered_share) * sight + np.sqrt(scattered_share) * scatter
-
-    incoming = hop() * (1 + gain_error * complex_normal(rng, surface.n_elements))
-    channel = np.empty((receivers, surface.n_elements + 1), complex)
-    for row in channel:
-        row[0] = 10 ** (direct_over_element_db / 20) * np.exp(2j * np.pi * rng.random())
-        row[1:] = incoming * hop()
-    return Draw(np.sqrt(to_mw(element_dbm)) * channel)
-
-
 def _blocked(
-    surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator
+    surface: Surface, receivers: int, wavelength_m: float, rng: np.random.Generator, view: View
 ) -> Draw:
     """The room, with an obstacle that leaves the direct path no stronger than one element."""
-    channel = _room(surface, receivers, wavelength_m, rng).channel
+    channel = room(surface, receivers, wavelength_m, rng, view)
     channel[:, 0] *= 10 ** (-44 / 20)
     return Draw(channel)
+
+
+def _room(*conditions: Any) -> Draw:
+    return Draw(room(*conditions))
+
+
+def _chamber(*conditions: Any) -> Draw:
+    return Draw(chamber(*conditions))
 
 
 def _coupled(
@@ -154,9 +132,10 @@ def _rayleigh_hops(
 
 SCENARIOS = {
     "paper": Scenario(_paper, noise_dbm=-90, samples=10),
-    "room": Scenario(_room, jitter_db=0.05),
-    "noisy": Scenario(_room, jitter_db=1.0),
-    "blocked": Scenario(_blocked, jitter_db=0.05),
+    "room": Scenario(_room, jitter_db=0.05, has_geometry=True),
+    "noisy": Scenario(_room, jitter_db=1.0, has_geometry=True),
+    "blocked": Scenario(_blocked, jitter_db=0.05, has_geometry=True),
+    "chamber": Scenario(_chamber, noise_dbm=-110, samples=10, jitter_db=0.02, has_geometry=True),
     "coupled": Scenario(_coupled, jitter_db=0.05),
     "rayleigh": Scenario(_rayleigh),
     "rayleigh-hops": Scenario(_rayleigh_hops),

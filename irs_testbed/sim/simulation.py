@@ -13,7 +13,9 @@ from irs_testbed.core.surface import HELD, Surface
 from irs_testbed.core.units import wavelength_m
 from irs_testbed.optimization import optimize
 from irs_testbed.optimization.coupled import CoupledChannel
-from irs_testbed.sim.scenarios import SCENARIOS, Draw, complex_normal
+from irs_testbed.sim.rooms import complex_normal
+from irs_testbed.sim.scenarios import SCENARIOS, Draw
+from irs_testbed.sim.view import View
 
 # Streams of one seed, apart from those that strategies draw from the same seed.
 _CHANNEL, _MOVED_CHANNEL, _STUCK, _NOISE = range(9001, 9005)
@@ -42,6 +44,7 @@ class Simulation:
         stuck_fraction: float = 0.0,
         channel_change_at: int | None = None,
         channel: ArrayLike | None = None,
+        view: View | None = None,
     ) -> None:
         if scenario not in SCENARIOS:
             raise InputError(unknown_name("scenario", scenario, SCENARIOS))
@@ -67,10 +70,16 @@ class Simulation:
         self._jitter_db = jitter_db
         self._quantization_db, self._drift_db = quantization_db, drift_db
         self._change_at = np.inf if channel_change_at is None else channel_change_at
-        self._draws = [
-            model.draw(surface, receivers, wavelength_m(frequency_hz), self._rng(stream))
-            for stream in (_CHANNEL, _MOVED_CHANNEL)[: 1 if channel_change_at is None else 2]
-        ]
+        view, self._draws = view or View(), []
+        for stream in (_CHANNEL, _MOVED_CHANNEL)[: 1 if channel_change_at is None else 2]:
+            given = surface, receivers, wavelength_m(frequency_hz)
+            if model.has_geometry:
+                draw = model.draw(*given, self._rng(stream), view)
+            else:
+                draw = model.draw(*given, self._rng(stream, *view.stream))
+            self._draws.append(draw._replace(channel=draw.channel * 10 ** (view.gain_db / 20)))
+        # The frequencies of one trace share a reading's number, but not its noise.
+        self._noise_stream = [] if view.frequency_ratio == 1 else [round(frequency_hz)]
         if channel is not None:
             self._draws[0] = Draw(_check_channel(channel, receivers, surface.n_elements))
         self._coupling = coupling * _neighbours(surface) if coupling else None
@@ -102,8 +111,10 @@ class Simulation:
             power_dbm = np.round(power_dbm / self._quantization_db) * self._quantization_db
         return float(power_dbm)
 
-    def read_field(self, pattern: Ints, receiver: int) -> complex:
+    def read_field(self, pattern: Ints, receiver: int, number: int | None = None) -> complex:
         """The samples' mean. Jitter turns the phase as much as it changes the amplitude."""
+        if number is not None:
+            self._readings_taken[receiver] = number
         samples, gain_db, rng = self._sample(pattern, receiver)
         jitter_db = self._jitter_db * complex(*rng.standard_normal(2))
         return complex(samples.mean() * 10 ** ((gain_db + jitter_db) / 20))
@@ -112,7 +123,7 @@ class Simulation:
         """The next reading's noisy fields, its drift in dB, and its random numbers."""
         number = self._readings_taken[receiver]
         self._readings_taken[receiver] += 1
-        rng = self._rng(_NOISE, receiver, number)
+        rng = self._rng(_NOISE, receiver, number, *self._noise_stream)
         field = self._field(self._draw_at(number), pattern, [receiver])
         if self.noise_dbm is not None:
             field = field + np.sqrt(to_mw(self.noise_dbm)) * complex_normal(rng, self._samples)
@@ -127,10 +138,15 @@ class Simulation:
     def readings_taken(self, receiver: int) -> int:
         return self._readings_taken[receiver]
 
+    def counting_with(self, other: "Simulation") -> "Simulation":
+        """Share the count of readings with another view of the same room."""
+        self._readings_taken = other._readings_taken
+        return self
+
     def seek(self, readings_taken: int) -> None:
         """Carry on as if so many readings had been taken."""
         check_number("readings_taken", readings_taken, 0, whole=True)
-        self._readings_taken = [readings_taken] * len(self._readings_taken)
+        self._readings_taken[:] = [readings_taken] * len(self._readings_taken)
 
     def true_dbm(self, patterns: ArrayLike) -> Floats:
         """The signal's power, free of noise and drift: (..., N) patterns to (..., K)."""

@@ -1,13 +1,26 @@
 """In-process devices for the `sim` backend: no ports and no waiting."""
 
+from collections.abc import Sequence
 from time import perf_counter
+from typing import Any
 
-from irs_testbed.devices import Board, Device, Layout, Receiver, Source
-from irs_testbed.sim.world import Wire
+from irs_testbed.core.arrays import Complexes
+from irs_testbed.devices import (
+    Board,
+    Device,
+    Layout,
+    Motion,
+    NetworkAnalyzer,
+    Position,
+    Positioner,
+    Receiver,
+    Source,
+)
+from irs_testbed.sim.wire import Wire
 
 
 class _StandIn(Device):
-    def __init__(self, real: Device, wiring: Wire) -> None:
+    def __init__(self, real: Any, wiring: Wire) -> None:
         super().__init__(real.options, real.frequency_hz)
         self._real, self._wiring = real, wiring
 
@@ -17,11 +30,19 @@ class _StandIn(Device):
     def close(self) -> None:
         pass
 
+    def check_frequency(self, frequency_hz: float) -> None:
+        self._real.check_frequency(frequency_hz)
+
+    def set_frequency(self, frequency_hz: float) -> None:
+        self._wiring.tune(frequency_hz)
+
+    def check_level(self, level_dbm: float) -> None:
+        self._real.check_level(level_dbm)
+
 
 class _Board(_StandIn, Board):
     @property
     def layout(self) -> Layout:
-        assert isinstance(self._real, Board)
         return self._real.layout
 
     def commit(self) -> None:
@@ -49,8 +70,47 @@ class _Source(_StandIn, Source):
     def set_output(self, on: bool) -> None:
         self._wiring.transmit(on)
 
+    def set_level(self, level_dbm: float) -> None:
+        self._wiring.set_level(level_dbm)
+
+
+class _NetworkAnalyzer(_Receiver, NetworkAnalyzer):
+    def __init__(self, real: Any, wiring: Wire) -> None:
+        super().__init__(real, wiring)
+        self.unit, self._level_dbm = real.unit, getattr(real.options, "level_dbm", None) or 0.0
+
+    def check_band(self, band_hz: Sequence[float]) -> None:
+        self._real.check_band(band_hz)
+
+    def set_frequency(self, frequency_hz: float) -> None:
+        self.set_band([frequency_hz])
+
+    def set_level(self, level_dbm: float) -> None:
+        self._level_dbm = level_dbm
+
+    def read_trace(self) -> Complexes:
+        now_s = perf_counter()
+        return self._wiring.read_trace(now_s, now_s, self.band_hz) * 10 ** (self._level_dbm / 20)
+
+
+class _Positioner(_StandIn, Positioner):
+    _position: Position | None = None
+
+    @property
+    def unit(self) -> Any:
+        return self._real.unit
+
+    def start_move(self, target: Position) -> None:
+        self._position = target
+        self._wiring.move(target)
+
+    def poll(self) -> Motion:
+        return Motion(self._position, is_moving=False)
+
+    def stop(self) -> None:
+        """It is never under way."""
+
 
 def stand_in(real: Device, wiring: Wire) -> Device:
-    if isinstance(real, Board):
-        return _Board(real, wiring)
-    return _Receiver(real, wiring) if isinstance(real, Receiver) else _Source(real, wiring)
+    kinds: list[Any] = [_Board, _NetworkAnalyzer, _Receiver, _Source, _Positioner]
+    return next(kind for kind in kinds if isinstance(real, kind.__bases__[-1]))(real, wiring)

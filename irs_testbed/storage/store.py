@@ -135,6 +135,11 @@ class Store:
             for result in results:
                 self._insert("results", json.dumps({**result, "pattern": None}))
 
+    def add_states(self, tables: dict[float, Any]) -> None:
+        """The surface's table of states at further frequencies."""
+        row = self._connection.execute("SELECT json FROM facts WHERE name = 'states'").fetchone()
+        self.set_facts(states=list((dict(json.loads(row[0]) if row else []) | tables).items()))
+
     def set_facts(self, **facts: Any) -> None:
         with self._transaction():
             _put_facts(self._connection, facts)

@@ -1,0 +1,62 @@
+"""What a campaign will take, worked out before it starts."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+from irs_testbed.core.backends import Backend
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.limits import MAX_READINGS
+from irs_testbed.core.reading import FREQUENCY
+from irs_testbed.lab.axes import positions_in
+from irs_testbed.lab.grid import MEASUREMENTS, REPEAT, STRATEGY
+from irs_testbed.lab.setup import Setup
+
+# Guesses, for what a profile does not state.
+_SWEEP_S, _TRACE_POINT_S, _SWITCH_S, _RETUNE_S, _PERSON_S = 0.02, 0.001, 0.005, 0.05, 30.0
+_CHECK_BLOCKS = 7  # two references before and after, then the rival, the baseline and the pick
+
+
+@dataclass(frozen=True)
+class Preview:
+    points: int
+    measurements: int  # training readings, at most. A trace counts once
+    readings: int  # with the checks
+    time_s: float  # on hardware, without the time to compute
+    moving_s: float  # the part of it between points
+
+
+def preview(setup: Setup, backend: Backend) -> Preview:
+    """Also refuses a campaign that could not finish."""
+    settings, grid = setup.profile.campaign, setup.grid
+    grid.check(setup.devices, setup.at_frequency)
+    blocks, n_training, n_readings = grid.blocks(), 0, 0
+    planned_for = cache(lambda *keys: setup.rehearse(backend, *keys))
+    for at in (at for block in blocks for at in block):
+        planned = planned_for(at.get(STRATEGY), at.get(MEASUREMENTS))
+        n_picks = min(len(grid.band), planned) - 2 if len(grid.band) > 2 else 0
+        n_checks = (_CHECK_BLOCKS + n_picks) * settings.check_repeats - (settings.check_repeats > 2)
+        n_training += planned
+        n_readings += planned + n_checks + 2 * ((planned - 1) // settings.reference_interval)
+    if n_training > MAX_READINGS:
+        with setup.blaming("sweep"):
+            raise InputError(
+                f"{n_training:,} training readings are past the limit of {MAX_READINGS:,}."
+            )
+    sweeps_s = [getattr(r.options, "sweep_time_s", None) or _SWEEP_S for r in setup.receivers]
+    each_s = max(*sweeps_s, len(grid.band) * _TRACE_POINT_S) + _SWITCH_S + setup.settling_time_s
+    time_s = n_readings * each_s
+    route = [at for block in blocks for at in block * min(len(block), 2)]
+    for here, there in pairwise(route):
+        time_s += _RETUNE_S * (here.get(FREQUENCY) != there.get(FREQUENCY))
+        origins = positions_in(here, setup.devices)
+        for positioner, target in positions_in(there, setup.devices).items():
+            if target != origins[positioner]:
+                speed = None if isinstance(target, str) else positioner.speed
+                time_s += abs(target - origins[positioner]) / speed if speed else _PERSON_S
+                time_s += positioner.options.settling_time_s
+    # Each change of repeat, but for those back to the first, waits out the rest of the interval.
+    repeats = [at[REPEAT] for at in route if REPEAT in at]
+    changes = [after != repeats[0] for before, after in pairwise(repeats) if before != after]
+    time_s += sum(changes) * max(grid.interval_s - time_s / (len(changes) + 1), 0)
+    return Preview(grid.n_points, n_training, n_readings, time_s, time_s - n_readings * each_s)

@@ -1,0 +1,273 @@
+import json
+import signal
+import subprocess
+from itertools import product
+
+import numpy as np
+import pytest
+
+from benchmarks.sweeps import audit, soak
+from irs_testbed import IrsError, analyze, open_lab, open_run
+from irs_testbed.campaign.running import resume_campaign
+from irs_testbed.core.reading import Reading
+from irs_testbed.lab.emulated_bench import emulated_bench, write_pointed_profile
+from irs_testbed.lab.interrupts import StopRequest
+from irs_testbed.lab.setup import load_setup
+from irs_testbed.measurement.events import Reached
+from irs_testbed.strategies import STRATEGIES
+from support import (
+    COMMAND,
+    PATIENCE_S,
+    campaign,
+    cli,
+    cli_json,
+    emulate_process,
+    wait_for,
+    write_profile,
+)
+
+TABLE = {"name": "table", "driver": "innco", "speed": 2000}
+SOURCE = {"driver": "scpi-generator", "level": "-10 dBm"}
+VNA = [{"name": "s21", "driver": "rohde-schwarz-znb"}]
+ANGLES = {"axis": "table", "from": -20, "to": 20, "step": 20}
+BAND = {"axis": "frequency", "from": "5.4 GHz", "to": "5.6 GHz", "count": 5}
+
+
+def swept(folder, *axes, strategy="random", measurements=40, **keys):
+    keys = {"positioners": [TABLE], "surface": {"groups": [4, 8]}, **keys}
+    plan = {"strategy": strategy, "measurements": measurements}
+    return write_profile(folder, sweep=list(axes), campaign=plan, **keys)
+
+
+def recorded(profile, *overrides):
+    """A sweep on the hardware backend, and the emulators' record of it."""
+    setup, record = load_setup(profile, overrides), profile.with_name("record.jsonl")
+    with emulated_bench(setup, record) as addresses:
+        write_pointed_profile(profile.with_name("pointed.yaml"), setup, addresses)
+        return campaign(profile.with_name("pointed.yaml"), "hardware"), record
+
+
+def entries(record, key):
+    return [e[key] for e in map(json.loads, record.read_text().splitlines()) if key in e]
+
+
+def test_every_point_is_measured_where_it_says_and_has_its_own_result(tmp_path):
+    level, band = {"axis": "level", "values": ["-10 dBm", -16]}, BAND | {"count": 2}
+    summary, record = recorded(
+        swept(
+            tmp_path, ANGLES, band, level, source=SOURCE, surface={}, strategy="rms", measurements=6
+        )
+    )
+    run, points = open_run(summary.run), summary.to_record()["points"]
+    grid = product([-20, 0, 20], [5.4e9, 5.6e9], [-10, -16])
+    assert [p["at"] for p in points] == [dict(zip(run.axes, at, strict=True)) for at in grid]
+    assert list(run.axes) == ["table_deg", "frequency_hz", "level_dbm"]
+    assert audit(run, record) == {"missing": 0, "doubled": 0, "misfiled": 0}
+    assert points[0]["baseline_dbm"][0] - points[1]["baseline_dbm"][0] == pytest.approx(6, abs=0.2)
+    assert set(points[0]) == {"at", *summary.to_record()} - {"points"}
+    assert run.result["points"] == points and entries(record, "transmitting")[-1] is False
+    run.point_numbers[run.point_numbers == 0] = 2
+    assert audit(run, record)["misfiled"] > 0
+
+
+@pytest.mark.parametrize("strategy", [*sorted(set(STRATEGIES) - {"nn-sdr"}), "perfect"])
+@pytest.mark.parametrize("tune", ["each", "all"])
+def test_every_strategy_sweeps(strategy, tune, tmp_path):
+    angles = {"axis": "table", "values": [0, 30], "tune": tune}
+    summary = campaign(swept(tmp_path, angles, strategy=strategy))
+    assert [point["status"] for point in summary.points] == ["completed"] * 2
+    assert max(point["gap_db"] for point in summary.points) < 1.5
+    assert tune == "each" or summary.points[0]["pattern"] == summary.points[1]["pattern"]
+
+
+def test_a_shared_pattern_is_the_best_of_all_and_takes_two_passes(tmp_path):
+    events, profile = [], swept(tmp_path, ANGLES | {"tune": "all"}, simulation={"jitter": 0.002})
+    summary, setup = campaign(profile, display=events.append), load_setup(profile)
+    assert [e.at["table_deg"] for e in events if isinstance(e, Reached)] == [-20, 0, 20] * 2
+    every = setup.surface.expand(np.array(list(product([0, 1], repeat=8))))
+    truths = [setup.world(False).truth(None, None, {"table": deg}) for deg in (-20, 0, 20)]
+    best_dbm = np.min([truth.true_dbm(every) for truth in truths], axis=0).max()
+    assert min(p["measured_dbm"][0] for p in summary.points) == pytest.approx(best_dbm, abs=0.02)
+
+
+@pytest.mark.parametrize("backend", ["sim", "emulator"])
+def test_one_trace_serves_a_whole_frequency_axis_and_keeps_its_phase(backend, tmp_path):
+    profile = swept(tmp_path, BAND, ANGLES, receivers=VNA, strategy="codebook", measurements=6)
+    run, world = open_run(campaign(profile, backend).run), load_setup(profile).world(False)
+    assert len(run.results) == 15 and run.result["measurements"] == 3 * 6
+    assert run.training.sum() == 5 * 3 * 6
+    for part in run.split():
+        truth = world.truth(
+            part.points[0]["frequency_hz"], None, {"table": part.points[0]["table_deg"]}
+        )
+        ratio = part.amplitude / truth.surface.field(truth.channel, part.patterns)
+        assert (
+            np.abs(np.angle(ratio)).max() < 0.03
+            and np.ptp(np.abs(ratio)) < 0.06 * np.abs(ratio).mean()
+        )
+        assert part.surface.states == pytest.approx(truth.states)
+        assert (
+            part.result["pattern"]
+            == part.patterns[part.training][part.power_dbm[part.training].argmax()].tolist()
+        )
+
+
+@pytest.mark.parametrize("strategy", ["adaptive", "greedy", "rms"])
+def test_one_pattern_for_a_band(strategy, tmp_path):
+    summary = campaign(swept(tmp_path, BAND | {"tune": "all"}, receivers=VNA, strategy=strategy))
+    assert len({p["pattern_hex"] for p in summary.points}) == 1 and summary.measurements <= 40
+    assert summary.points[0]["gap_db"] < 0.5
+
+
+def test_a_point_without_an_effect_is_marked_and_the_sweep_goes_on(tmp_path):
+    behind = {"axis": "table", "values": [0, 120, 20]}  # the surface has no back lobe
+    summary = campaign(swept(tmp_path, behind, simulation={"scenario": "chamber"}))
+    assert [p["status"] for p in summary.points] == ["completed", "inconclusive", "completed"]
+    found = analyze(summary.run).points
+    assert summary.status == "completed" and [p.pattern_hex for p in found] == [
+        p["pattern_hex"] for p in summary.points
+    ]
+
+
+def test_schemes_take_turns_so_that_drift_favours_none(tmp_path):
+    schemes = {"axis": "strategy", "values": ["rms", "csm", "greedy"]}
+    axes = schemes, {"axis": "repeat", "count": 3}, {"axis": "measurements", "values": [8]}
+    summary = campaign(swept(tmp_path, *axes))
+    order = np.reshape([point["strategy"] for point in summary.points], (3, 3))
+    assert all(len(set(line)) == 3 for line in [*order, *order.T])
+    rms = [
+        part.patterns[part.training]
+        for part in open_run(summary.run).split()
+        if part.result["strategy"] == "rms"
+    ]
+    assert len(rms[0]) == 8 and not np.array_equal(rms[0], rms[1])
+
+
+def test_an_interval_spaces_the_repeats(tmp_path):
+    repeats = {"axis": "repeat", "count": 2, "interval": "1.5 s"}
+    run = open_run(
+        campaign(swept(tmp_path, repeats, strategy="rms", measurements=4), "emulator").run
+    )
+    assert run.split()[1].time_s[0] - run.time_s[0] > 1.0
+
+
+@pytest.mark.parametrize("count", [3, 62, 70, 150, 165])
+@pytest.mark.parametrize(("tune", "keys"), [("each", {}), ("all", {}), ("all", {"receivers": VNA})])
+def test_a_resumed_sweep_equals_an_uninterrupted_one(count, tune, keys, tmp_path):
+    axes = [ANGLES | {"tune": tune}, *([BAND | {"count": 2}] if keys else [])]
+    profile, stop = swept(tmp_path, *axes, strategy="csm", **keys), StopRequest()
+    whole = campaign(profile, name="whole")
+
+    def display(event):
+        if isinstance(event, Reading) and event.number == count:
+            stop.set()
+
+    assert campaign(profile, display=display, stop=stop).status == "interrupted"
+    resumed = resume_campaign(tmp_path / "run", [], False, lambda _: None, StopRequest())
+    assert resumed.points == whole.points
+    run = open_run(resumed.run)
+    assert np.array_equal(run.power_dbm[run.kinds != "resume"], open_run(whole.run).power_dbm)
+
+
+def test_a_short_soak(tmp_path):
+    found, killed, faults, _ = soak(tmp_path, angles=2, kills=3, fault_rate=0.03, seed=1)
+    assert found == {"missing": 0, "doubled": 0, "misfiled": 0} and killed.total() > 1 and faults
+
+
+@pytest.mark.parametrize(
+    ("axis", "cause"),
+    [
+        (ANGLES | {"axis": "tabel"}, r"sweep.0.axis.*Did you mean 'table'"),
+        (ANGLES | {"step": 0}, r"sweep.0.step.*never gets"),
+        (ANGLES | {"step": -5}, r"sweep.0.step.*never gets"),
+        (ANGLES | {"step": 7}, r"sweep.0.step.*does not end"),
+        (ANGLES | {"step": 1e-9}, r"sweep.0.step.*past the limit"),
+        (ANGLES | {"to": 100}, r"sweep.0.step.*100 is outside the profile's limits"),
+        (ANGLES | {"values": [1]}, r"sweep.0.*either `values`"),
+        ({"axis": "table", "values": [5, 5]}, "comes twice"),
+        ({"axis": "table", "values": ["desk"]}, r"sweep.0.values.*not a number"),
+        ({"axis": "level", "values": [-20]}, "no device sets the level"),
+        ({"axis": "frequency", "values": [5.5]}, "below 1 MHz"),
+        ({"axis": "frequency", "values": ["2.4 GHz"]}, "not at 2.4 GHz"),
+        ({"axis": "strategy", "values": ["gredy"]}, "Did you mean 'greedy'"),
+        ({"axis": "measurements", "values": [2.5]}, "whole numbers"),
+        ({"axis": "measurements", "values": [40, 2]}, "too few measurements"),
+        ({"axis": "repeat", "count": 2, "tune": "all"}, "sweep.0.tune"),
+        ({"axis": "repeat", "count": 30_000}, "past the limit"),
+    ],
+)
+def test_a_bad_sweep_is_refused_with_its_key(axis, cause, tmp_path):
+    with pytest.raises(IrsError, match=cause):
+        campaign(swept(tmp_path, axis, positioners=[TABLE | {"limits": [-90, 90]}]))
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    ("axes", "keys", "cause"),
+    [
+        ([ANGLES | {"to": 2000}], {}, "outside its own limits"),
+        ([ANGLES, {"axis": "level", "values": [-20, 60]}], {"source": SOURCE}, "sweep.1.values"),
+        ([ANGLES, BAND], {"receivers": [{"driver": "modem"}]}, "sweep.1"),
+    ],
+)
+def test_what_a_device_cannot_follow_is_refused_before_any_move(axes, keys, cause, tmp_path):
+    with pytest.raises(IrsError, match=cause):
+        recorded(swept(tmp_path, *axes, **keys))
+    assert None not in entries(tmp_path / "record.jsonl", "position")
+
+
+def test_a_signal_in_mid_move_stops_the_table_and_turns_rf_off(tmp_path):
+    far = {"axis": "table", "values": [170]}
+    profile, record = (
+        swept(tmp_path, far, positioners=[TABLE | {"speed": 1}], source=SOURCE),
+        tmp_path / "record",
+    )
+    with emulate_process(profile, "--record", record) as pointed:
+        words = [*COMMAND, "campaign", "run", pointed, "--out", tmp_path / "run"]
+        with subprocess.Popen(words, stdout=subprocess.DEVNULL) as process:
+            wait_for(lambda: '"position": null' in record.read_text())
+            process.send_signal(signal.SIGTERM)
+            assert process.wait(PATIENCE_S) == 143
+        wait_for(lambda: entries(record, "position")[-1] is not None)
+    assert entries(record, "position")[-1] < 100 and entries(record, "transmitting")[-1] is False
+
+
+def test_a_dry_run_counts_what_the_sweep_takes_and_opens_nothing(tmp_path):
+    profile = swept(tmp_path, ANGLES, positioners=[TABLE | {"speed": 2}])
+    size = cli_json("campaign", "run", profile, "--dry-run", cwd=tmp_path)
+    summary = campaign(profile)
+    assert (size["points"], size["measurements"]) == (3, summary.measurements)
+    assert size["readings"] == pytest.approx(summary.measurements + summary.checks, rel=0.06)
+    assert 40 / 2 < size["time_s"] < 25 and not (tmp_path / "runs").exists()
+    header = cli("export", summary.run).stdout.partition("\n")[0]
+    assert header == "index,kind,time,pattern,ue_dbm,table_deg"
+
+
+@pytest.mark.parametrize("backend", ["sim", "emulator"])
+def test_a_script_sets_the_point_of_its_readings(backend, tmp_path):
+    positioners = [TABLE | {"limits": [-90, 90]}, {"name": "place", "driver": "manual"}]
+    profile, zeros = (
+        write_profile(tmp_path, positioners=positioners, source=SOURCE),
+        np.zeros(256, int),
+    )
+    with open_lab(profile, backend, tmp_path / "run") as lab:
+        spacing = lab.surface.panels[0].spacing[0]
+        lab.measure(zeros)
+        lab.set(frequency=5.4e9, table=30)
+        strong_dbm = lab.measure(zeros)
+        lab.set(level="-20 dBm")
+        assert strong_dbm - lab.measure(zeros) == pytest.approx(10, abs=0.3)
+        assert lab.surface.panels[0].spacing[0] == pytest.approx(spacing * 5.4 / 5.53)
+        for bad in ({"table": 10, "frequency": 2e9}, {"table": 91}, {"mast": 1}, {"table": np.nan}):
+            with pytest.raises(IrsError):
+                lab.set(**bad)
+        lab.set(place="door")
+        outcome = lab.tune()
+    run, moved = open_run(lab.path), {"frequency_hz": 5.4e9, "table_deg": 30}
+    assert run.points == [
+        {},
+        moved,
+        moved | {"level_dbm": -20},
+        moved | {"level_dbm": -20, "place": "door"},
+    ]
+    assert analyze(lab.path).points[-1].pattern.tolist() == outcome.pattern.tolist()
