@@ -34,6 +34,7 @@ class Progress:
         self.failing: set[str] = set()  # devices with a fault since the last reading
         self.alerts: deque[str] = deque(maxlen=2)
         self.waiting: Waiting | None = None
+        self.last: Reading | None = None
         self.instruction: str | None = None
         self.reached: Reached | None = None
         self.curve_dbm: list[float] = []  # each finished point's weakest receiver
@@ -43,7 +44,6 @@ class Progress:
     def _start(self, started: Started) -> None:
         self.started = started
         self._counted: set[int] = set()  # the numbers of the readings that were planned
-        self.last: Reading | None = None
         self.recent_dbm: deque[Floats] = deque(maxlen=_REMEMBERED)
         self.forecast: Forecast | None = None
         self.widths_db: dict[int, float] = {}  # of its interval, four for each doubling of readings
@@ -117,7 +117,7 @@ class Progress:
             return "readings"
         if self.waiting:
             return "waiting"
-        if self.reached and self.last is None:
+        if self.reached and self.baseline_db is None:
             return "moving"
         if self.last and self.last.kind == VERIFICATION:
             return "verifying"
@@ -178,5 +178,5 @@ class Progress:
             self._times_s.append(perf_counter())
             if self.best_db is None or score_db > self.best_db:
                 self.best_db, self.best_dbm = score_db, reading.level_dbm
-        elif reading.kind == BASELINE:
+        elif reading.kind == BASELINE and not self.training:
             self.baseline_db = score_db

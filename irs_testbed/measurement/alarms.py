@@ -36,7 +36,7 @@ def implausible(levels_dbm: Floats, earlier_dbm: Floats | None, unchecked: int) 
     if jumped.any():
         return Alarm(int(jumped.argmax()), 1)
     # Near the noise floor a dropout is no jump, but it lasts longer than any run of bad luck.
-    if unchecked >= _STREAK and len(past_dbm) >= 2 * _STREAK:
+    if unchecked >= _STREAK and len(past_dbm) >= _STREAK + 5:
         before_dbm, streak_dbm = np.sort(levels_dbm[:-_STREAK], axis=0), levels_dbm[-_STREAK:]
         depths_db = before_dbm[len(before_dbm) // 2] - streak_dbm
         low = (depths_db.min(axis=0) > 0) & (depths_db.mean(axis=0) > _STREAK_DEPTH_DB)

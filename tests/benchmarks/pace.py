@@ -14,7 +14,7 @@ import pyvisa
 import serial
 import yaml
 
-from irs_testbed import open_run
+from irs_testbed import open_lab, open_run
 from support import COMMAND, emulate_process, write_profile
 
 READINGS, ROUNDS = 500, 5
@@ -53,6 +53,12 @@ def bare_loop_s(pointed):
         return (time.perf_counter() - started_s) / READINGS
 
 
+def script_s(pointed):
+    with open_lab(pointed, out=tempfile.mkdtemp(dir=pointed.parent)) as lab:
+        lab.measure(lab.surface.random_patterns(READINGS, np.random.default_rng(0)))
+    return np.diff(open_run(lab.path).time_s).mean()
+
+
 def emulated_round(folder, receivers):
     profile = write_profile(
         folder,
@@ -61,16 +67,17 @@ def emulated_round(folder, receivers):
         campaign={"strategy": "rms", "measurements": READINGS},
     )
     with emulate_process(profile) as pointed:
-        return np.diff(reading_times_s(pointed)).mean(), bare_loop_s(pointed)
+        return np.diff(reading_times_s(pointed)).mean(), bare_loop_s(pointed), script_s(pointed)
 
 
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         rounds = [[*emulated_round(folder, 1), emulated_round(folder, 5)[0]] for _ in range(ROUNDS)]
-        one_ms, bare_ms, five_ms = 1e3 * np.median(rounds, axis=0)
-        print(f"Bare loop       {bare_ms:5.2f} ms a reading")
+        one_ms, bare_ms, script_ms, five_ms = 1e3 * np.median(rounds, axis=0)
+        print(f"Bare loop       {bare_ms:5.2f} ms per reading")
         print(f"One receiver    {one_ms:5.2f} ms, {one_ms / bare_ms:.2f} of the bare loop")
+        print(f"lab.measure     {script_ms:5.2f} ms, {script_ms / bare_ms:.2f} of the bare loop")
         print(f"Five receivers  {five_ms:5.2f} ms, {five_ms / one_ms:.2f} of one receiver")
 
         campaign = {"strategy": "rms", "measurements": LONG_RUN}

@@ -11,6 +11,7 @@ import numpy as np
 
 from benchmarks.audit import audit
 from irs_testbed import open_run
+from irs_testbed.devices.emulation import FAULTS
 from support import COMMAND, emulate_process, stored_count, write_profile
 
 
@@ -22,8 +23,8 @@ def soak(folder, readings, kills, fault_rate, seed):
         boards=[{"driver": "opensource-ris", "timeout": "0.3 s"}],
         receivers=[receiver, dict(receiver)],
         surface={},
-        campaign={"strategy": "random", "measurements": readings, "seed": seed, "retries": 12},
-        simulation={"faults": {"rate": fault_rate, "seed": seed}},
+        campaign={"strategy": "random", "measurements": readings, "seed": seed},
+        simulation={"faults": {"rate": fault_rate, "seed": seed, "kinds": list(FAULTS)}},
     )
     run, record, rng = folder / "run", folder / "record.jsonl", np.random.default_rng(seed)
     marks = np.sort(rng.choice(np.arange(1, int(0.9 * readings)), kills, replace=False))

@@ -1,5 +1,6 @@
 import shutil
 import sqlite3
+import struct
 from contextlib import closing
 from pathlib import Path
 
@@ -85,3 +86,14 @@ def test_a_run_in_format_1_opens_whole_and_resumes(tmp_path):
     assert (run.kinds[6], run.power_dbm[6, 0]) == ("training", -61.948038738311254)
     assert cli_json("campaign", "resume", tmp_path)["measurements"] == 30
     assert open_run(tmp_path).power_dbm[:15].tolist() == run.power_dbm.tolist()
+
+
+def test_a_sweep_in_format_2_opens_whole_and_resumes(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "run.sqlite")) as connection:
+        connection.executescript(Path(__file__).with_name("format-2.sql").read_text("utf-8"))
+    run = open_run(tmp_path)
+    assert (len(run.kinds), len(run.points), len(run.results)) == (54, 4, 2)
+    assert run.points[run.point_numbers[9]] == {"table_deg": 0, "frequency_hz": 5.6e9}
+    assert run.amplitude[9, 0] == complex(*struct.unpack("<2f", bytes.fromhex("7A6F70B7810E02B7")))
+    assert len(cli_json("campaign", "resume", tmp_path)["points"]) == 4
+    assert open_run(tmp_path).amplitude[:54].tolist() == run.amplitude.tolist()
