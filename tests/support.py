@@ -15,15 +15,19 @@ import numpy as np
 import pytest
 import yaml
 
+import warm_python
 from irs_testbed.campaign.running import run_campaign
 from irs_testbed.core.backends import Backend
 from irs_testbed.lab.interrupts import StopRequest
 from irs_testbed.lab.setup import load_setup
 
 ROOT = Path(__file__).parent.parent
-COMMAND = [sys.executable, "-m", "irs_testbed"]
+COMMAND = [sys.executable, "-m", "irs_testbed"]  # for tests of start-up, terminals and kills
+PYTHON = [sys.executable, "-S", warm_python.__file__] if hasattr(os, "fork") else [sys.executable]
+WARM_COMMAND = [*PYTHON, "-m", "irs_testbed"]
 CARRIER_HZ = 5.53e9
 PATIENCE_S = 120  # only a hang takes this long
+_held_ports = []
 
 
 def write_profile(folder, **sections):
@@ -65,7 +69,7 @@ def receiver_campaign(folder, receiver, *overrides):
 
 
 def cli(*words, cwd=None, **options):
-    words = [*COMMAND, *map(str, words)]
+    words = [*(COMMAND if "preexec_fn" in options else WARM_COMMAND), *map(str, words)]
     return subprocess.run(
         words, cwd=cwd, capture_output=True, encoding="utf-8", timeout=PATIENCE_S, **options
     )
@@ -105,7 +109,7 @@ def emulate_process(profile, *words):
     """`irs-testbed emulate` in a process of its own. Gives a profile that points at it."""
     pointed = profile.with_name("pointed.yaml")
     pointed.unlink(missing_ok=True)
-    words = [*COMMAND, "emulate", profile, "--write-profile", pointed, *words]
+    words = [*WARM_COMMAND, "emulate", profile, "--write-profile", pointed, *words]
     with subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL) as process:
         try:
             wait_for(lambda: pointed.exists() or process.poll() is not None)
@@ -202,8 +206,11 @@ def dialogue(*exchanges):
 
 
 def closed_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """A port that stays ours, and refuses connections until a server of ours listens on it."""
+    _held_ports.append(held := socket.socket())
+    held.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    held.bind(("127.0.0.1", 0))
+    return held.getsockname()[1]
 
 
 def lacking(reason):

@@ -3,11 +3,10 @@
 import re
 import shlex
 import subprocess
-import sys
 
 import pytest
 
-from support import PATIENCE_S, ROOT, cli
+from support import PATIENCE_S, PYTHON, ROOT, WARM_COMMAND, cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 INSTALLED_IN_ITS_OWN_TEST = "writing-a-driver.md"
@@ -31,11 +30,11 @@ def test_the_examples_run(page, tmp_path):
             continue
         for line in code.replace("\\\n", "").splitlines():
             if line.startswith("irs-testbed "):
-                words = [sys.executable, "-m", "irs_testbed", *shlex.split(line, comments=True)[1:]]
+                words = [*WARM_COMMAND, *shlex.split(line, comments=True)[1:]]
                 program.append(f"__import__('subprocess').run({words!r}, check=True)")
     (tmp_path / "page.py").write_text("\n".join(program), "utf-8")
     done = subprocess.run(
-        [sys.executable, "page.py"], cwd=tmp_path, capture_output=True, timeout=5 * PATIENCE_S
+        [*PYTHON, "page.py"], cwd=tmp_path, capture_output=True, timeout=5 * PATIENCE_S
     )
     assert done.returncode == 0, done.stderr.decode()
 

@@ -1,12 +1,12 @@
 """Shorter waits, where the length of the wait is not what a test is about."""
 
-import socket
 from types import SimpleNamespace
 
 import pytest
 from serial.urlhandler import protocol_socket
 
 from irs_drivers.emulators import analyzer_models, base, opensource_ris, serial_firmware
+from support import closed_port
 
 SILENT_FAULTS = ("late-reply", "half-reply", "dropped-connection")
 
@@ -54,7 +54,4 @@ def faulty_read():
 
 @pytest.fixture
 def refusing_port():
-    """A port of our own on which nothing listens."""
-    with socket.socket() as bound:
-        bound.bind(("127.0.0.1", 0))
-        yield bound.getsockname()[1]
+    return closed_port()
