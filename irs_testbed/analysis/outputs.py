@@ -1,8 +1,12 @@
-"""Where exports and reports may be written."""
+"""What the writers of exports and reports share."""
 
+import json
+from collections.abc import Iterable
 from pathlib import Path
 
 from irs_testbed.core.errors import InputError
+from irs_testbed.core.hex_pattern import to_hex
+from irs_testbed.core.recording import Recording
 from irs_testbed.storage.database import FILE_NAME
 
 
@@ -18,3 +22,16 @@ def check_absent(path: Path, force: bool, source: Path) -> None:
         raise InputError(f"{path} is not an ordinary file. Choose another path.")
     if not force:
         raise InputError(f"{path} already exists. Choose another path, or add --force.")
+
+
+def pattern_texts(recording: Recording) -> list[str]:
+    """Each row of the codebook as hex, or else its label."""
+    if recording.codebook is None:
+        return recording.labels or []
+    return [to_hex(pattern, recording.surface.bits) for pattern in recording.codebook]
+
+
+def codebook_text(entries: Iterable[tuple[int, str, str]]) -> str:
+    """Each pattern's ID, name and hex, as JSON that `read_codebook` loads."""
+    lines = (json.dumps({"ID": n, "NAME": name, "HEX": text}) for n, name, text in entries)
+    return '{"PATTERNS": [\n' + ",\n".join(lines) + "\n]}\n"

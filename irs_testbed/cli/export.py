@@ -23,7 +23,9 @@ class Format(StrEnum):
     NPZ = "npz"
     MAT = "mat"
     NC = "nc"
+    S2P = "s2p"
     HEX = "hex"
+    CODEBOOK = "codebook"
 
 
 @with_source_options
@@ -35,16 +37,17 @@ def export(
         typer.Option(
             "--format",
             case_sensitive=False,
-            help="csv, npz (NumPy), mat (MATLAB) and nc (netCDF) hold the readings, hex the "
-            "winning pattern. Default: by the ending of --out.",
+            help="csv, npz (NumPy), mat (MATLAB) and nc (netCDF) hold the readings, and s2p "
+            "(Touchstone) a folder of traces. hex and codebook hold each point's winning pattern. "
+            "Default: by the ending of --out.",
         ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Default: standard output.")
+        Path | None, typer.Option(metavar="PATH", help="Default: standard output.")
     ] = None,
     force: ForceOption = False,
 ) -> None:
-    """Write the readings, or the winning pattern, for other programs."""
+    """Write the readings, or the winning patterns, for other programs."""
     from irs_testbed.analysis.companion import companion_path
     from irs_testbed.analysis.export import export_file, export_text
     from irs_testbed.console.analysis import print_caveats
@@ -54,12 +57,12 @@ def export(
     if out is None or str(out) == "-":
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8")  # as in a file, whatever the pipe's code page
-        export_text(recording, method, form, sys.stdout)
+        notes = export_text(recording, method, form, sys.stdout)
     else:
-        export_file(recording, method, form, out, force)
+        notes = export_file(recording, method, form, out, force)
         described = f", described by {companion_path(out)}" if form is Format.CSV else ""
         terminal.say(terminal.out, f"Wrote {out}{described}")
-    print_caveats(terminal.err, recording, recording.notes)
+    print_caveats(terminal.err, recording, [*recording.notes, *notes])
 
 
 def _format_of(out: Path | None) -> Format:

@@ -24,7 +24,7 @@ def report(
         typer.Option(metavar="FILE", help="Default: report.html in the run, or beside the log."),
     ] = None,
     figures: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Also write each figure as PDF and PNG.")
+        Path | None, typer.Option(metavar="DIR", help="Also write each figure as PDF, SVG and PNG.")
     ] = None,
     force: ForceOption = False,
 ) -> None:

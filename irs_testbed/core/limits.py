@@ -6,6 +6,7 @@ MAX_RECEIVERS = 64
 MAX_READINGS = 1_000_000
 MAX_POINTS = 250_000
 MAX_REPLY_BYTES = 4_000_000
+MAX_EXPORTED_STATES = 2**25  # past this, an export has each pattern only once, in its codebook
 MAX_YAML_BYTES = 1_000_000
 MAX_YAML_DEPTH = 16
 MAX_YAML_ALIASES = 200

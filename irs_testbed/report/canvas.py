@@ -1,22 +1,29 @@
 """The look that all figures share, and turning one into files."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from io import BytesIO
+from itertools import chain, count
+from typing import Any, TypeVar
 
 import matplotlib
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from irs_testbed.console.terminal import plain
-from irs_testbed.report.findings import Findings
+from irs_testbed.report.findings import Basics
 
 # Okabe and Ito's colours, which survive colour blindness, with a darker red.
 BLUE, SKY, GREEN, ORANGE, RED, PINK, GREY = (
     "#0072B2", "#56B4E9", "#009E73", "#E69F00", "#C1121F", "#CC79A7", "#777777",
+)  # fmt: skip
+PALETTE = (
+    BLUE, ORANGE, GREEN, RED, SKY, PINK, "black", "#999933", "#332288", "#8C564B",
+    "#44AA99", "#882255",
 )  # fmt: skip
 WIDTH_INCHES = 8.0
 MOST_PANELS = 12
@@ -33,10 +40,13 @@ _STYLE = {
     "grid.alpha": 0.25,
     "legend.frameon": False,
     "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+    "svg.hashsalt": "irs-testbed",  # the same figure gives the same file
 }
+_METADATA: dict[str, Any] = {"png": None, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
+Found = TypeVar("Found", bound=Basics)
 # Draws on an empty figure and returns the caption, or None if there is nothing to draw.
-Painter = Callable[[Figure, Findings], str | None]
+Painter = Callable[[Figure, Found], str | None]
 
 
 @dataclass(frozen=True)
@@ -45,11 +55,12 @@ class Chart:
     title: str
     caption: str
     width_px: int  # on the page
-    png: bytes
-    pdf: bytes
+    files: dict[str, bytes]  # by ending
 
 
-def render(name: str, title: str, paint: Painter, findings: Findings) -> Chart | None:
+def render(
+    name: str, title: str, paint: Painter[Found], findings: Found, endings: Iterable[str]
+) -> Chart | None:
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()  # the user's own settings may ask for LaTeX
         matplotlib.rcParams.update(_STYLE)  # type: ignore[arg-type]
@@ -61,26 +72,34 @@ def render(name: str, title: str, paint: Painter, findings: Findings) -> Chart |
             figure.suptitle(
                 "SIMULATED", x=0.995, ha="right", color="#A0308A", size=8, weight="bold"
             )
-        png, pdf = BytesIO(), BytesIO()
-        figure.savefig(png, format="png", dpi=_DOTS_PER_INCH)
-        figure.set_layout_engine("none")  # laying out costs as much as drawing
-        figure.savefig(pdf, format="pdf", dpi=_DOTS_PER_INCH, metadata={"CreationDate": None})
-    width_px = round(figure.get_figwidth() * _PIXELS_PER_INCH)
-    return Chart(name, title, caption, width_px, png.getvalue(), pdf.getvalue())
+        files = {}
+        for ending in endings:
+            file = BytesIO()
+            figure.savefig(file, format=ending, dpi=_DOTS_PER_INCH, metadata=_METADATA[ending])
+            figure.set_layout_engine("none")  # laying out costs as much as drawing
+            files[ending] = file.getvalue()
+    return Chart(name, title, caption, round(figure.get_figwidth() * _PIXELS_PER_INCH), files)
 
 
-def labels(findings: Findings) -> list[str]:
-    """The receivers' names, short enough to draw. One that the font lacks goes by its number."""
-    font, half = font_manager.get_font(font_manager.findfont("DejaVu Sans")), _LONGEST_NAME // 2
-    names = []
-    for number, name in enumerate(map(plain, findings.recording.receivers), 1):
-        short = name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}"
-        drawable = all(font.get_char_index(ord(character)) for character in short)
-        names.append(short if drawable else f"Receiver {number}")
-    return names
+def labels(findings: Basics) -> list[str]:
+    return drawable(findings.recording.receivers, "Receiver")
 
 
-def panels(figure: Figure, findings: Findings, height_inches: float) -> list[Axes]:
+def drawable(
+    names: list[str], word: str, numbers: Iterable[int] = (), longest: int = _LONGEST_NAME
+) -> list[str]:
+    """Short enough to draw. A name that the font lacks, or that repeats, goes by its number."""
+    font, half = font_manager.get_font(font_manager.findfont("DejaVu Sans")), longest // 2
+    found: list[str] = []
+    for number, name in zip(chain(numbers, count(1)), map(plain, names), strict=False):
+        short = name if len(name) <= longest else f"{name[:half]}…{name[1 - half :]}"
+        short = " " * short.startswith("_") + short  # or a legend would leave it out
+        is_fit = all(font.get_char_index(ord(character)) for character in short)
+        found.append(short if is_fit and short not in found else f"{word} {number}")
+    return found
+
+
+def panels(figure: Figure, findings: Basics, height_inches: float) -> list[Axes]:
     """A titled panel for each receiver, up to MOST_PANELS."""
     names = labels(findings)[:MOST_PANELS]
     columns = 2 if len(names) == 4 else min(len(names), 3)
@@ -92,21 +111,34 @@ def panels(figure: Figure, findings: Findings, height_inches: float) -> list[Axe
     return [figure.add_subplot(rows, columns, k + 1, title=name) for k, name in enumerate(names)]
 
 
-def left_out(findings: Findings) -> str:
-    count = len(findings.recording.receivers)
-    return f" The first {MOST_PANELS} of {count} receivers are shown." * (count > MOST_PANELS)
+def left_out(findings: Basics) -> str:
+    total = len(findings.recording.receivers)
+    return f" The first {MOST_PANELS} of {total} receivers are shown." * (total > MOST_PANELS)
 
 
-def legend(figure: Figure) -> None:
+def legend(figure: Figure, title: str = "") -> None:
     entries: dict[str, Artist] = {}
-    for axes in figure.axes:
-        handles, texts = axes.get_legend_handles_labels()
-        entries |= dict(zip(texts, handles, strict=True))
+    for host in figure.axes:
+        for axes in host.findobj(Axes):  # a polar plot is an inset
+            handles, texts = axes.get_legend_handles_labels()
+            entries |= dict(zip(texts, handles, strict=True))
+    if not entries:
+        figure.supxlabel(title, size=9, in_layout=bool(title))
+        return
     columns = len(entries) if len(entries) <= 4 else -(-len(entries) // 2)
-    figure.legend(handles=entries.values(), loc="outside lower center", ncols=columns)
+    while columns > 1 and _legend_inches(list(entries), columns) > figure.get_figwidth():
+        columns -= 1
+    figure.legend(
+        handles=entries.values(), loc="outside lower center", ncols=columns, title=title or None
+    )
 
 
-def score_label(findings: Findings) -> tuple[str, int]:
+def _legend_inches(texts: list[str], columns: int) -> float:
+    widths = np.array_split([len(text) for text in texts], columns)
+    return sum(0.55 + 0.065 * width.max() for width in widths)
+
+
+def score_label(findings: Basics) -> tuple[str, int]:
     """What the objective's score is, and the sign that turns it into that."""
     goal, units = findings.method.objective, set(findings.recording.units)
     unit = units.pop() if len(units) == 1 else "dB"

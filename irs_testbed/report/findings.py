@@ -21,7 +21,7 @@ _FEWEST_TO_REFIT, _MOST_TO_REFIT = 8, 4096
 
 @dataclass(frozen=True)
 class Choice:
-    """A scheme's pattern. Each power is one value a receiver, or None if it is not known."""
+    """A scheme's pattern. Each power is one value per receiver, or None if it is not known."""
 
     label: str
     pattern: Ints
@@ -30,13 +30,21 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Findings:
+class Basics:
+    """What every report has."""
+
     recording: Recording
     method: Method
-    fit: Fit | None  # None if the readings allow none
-    drift_db: Floats  # (M, K)
     notes: list[str]
     is_inconclusive: bool
+
+
+@dataclass(frozen=True)
+class Findings(Basics):
+    """At one point."""
+
+    fit: Fit | None  # None if the readings allow none
+    drift_db: Floats  # (M, K)
     winner: Choice | None = None  # deployed by a finished run, or else recommended
     rms: Choice | None = None
     csm: Choice | None = None
@@ -70,8 +78,10 @@ def investigate(recording: Recording, method: Method) -> Findings:
         found, (drift_db, notes) = None, find_drift(recording)
         notes.append(f"There is no fit, so some figures are missing: {cause}")
     fit = found.fit if found else None
+    if found and fit and found.holdout_rmse_db is None:  # too few readings were held out
+        fit = replace(fit, holdout_rmse_db=fit.holdout_rmse_db * np.nan)
     findings = Findings(
-        recording, method, fit, drift_db, notes, bool(found and found.is_inconclusive)
+        recording, method, notes, bool(found and found.is_inconclusive), fit, drift_db
     )
     if not len(drift_db) or findings.is_inconclusive:
         return findings

@@ -5,6 +5,7 @@ import hashlib
 import os
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -13,11 +14,13 @@ from irs_testbed.console.terminal import plain
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.recording import Method, Recording
 from irs_testbed.core.text_files import reading, replacing
-from irs_testbed.report import power_charts, surface_charts, tables
+from irs_testbed.report import point_tables, power_charts, surface_charts, tables
 from irs_testbed.report.canvas import Chart, Painter, render
-from irs_testbed.report.findings import Findings, investigate
+from irs_testbed.report.findings import Basics, Findings, investigate
+from irs_testbed.report.point_charts import charts_of
+from irs_testbed.report.point_findings import PointFindings, investigate_points
 
-_CHARTS: dict[str, tuple[str, Painter]] = {
+_CHARTS: dict[str, tuple[str, Painter[Any]]] = {
     "gain": ("Gain for each receiver", power_charts.gain),
     "pattern": ("The pattern", surface_charts.pattern),
     "power-over-time": ("Power over time", power_charts.timeline),
@@ -31,29 +34,34 @@ _HEAD_BYTES = 1000
 
 
 def default_path(recording: Recording) -> Path:
-    path = recording.path
+    path = recording.path if recording.path.stem else recording.path.resolve()
     return path / "report.html" if recording.is_run else path.with_name(f"{path.stem}-report.html")
 
 
 def write_report(
     recording: Recording, method: Method, path: Path, figures: Path | None, force: bool
-) -> Findings:
+) -> Basics:
     """An earlier report of the same run or log is replaced. Anything else needs `force`."""
     mark = _mark(recording)
     check_absent(path, force or _bears(path, mark), recording.path)
     if figures and figures.exists() and not figures.is_dir():
         raise InputError(f"{figures} is a file. Give --figures a folder.")
+    findings: Any
+    if len(recording.points) == 1 and recording.codebook is not None:
+        findings, painters = investigate(recording.split()[0], method), _CHARTS
+    else:
+        findings = investigate_points(recording, method)
+        painters = charts_of(findings)
+    endings = ("png", "pdf", "svg") if figures else ("png", "pdf")
     if figures:
-        for name, ending in product(_CHARTS, ("png", "pdf")):
+        for name, ending in product(painters, endings):
             check_absent(figures / f"{name}.{ending}", force, recording.path)
 
-    findings = investigate(recording.split()[-1], method)
-    drawn = (render(name, title, paint, findings) for name, (title, paint) in _CHARTS.items())
+    drawn = (render(name, *painter, findings, endings) for name, painter in painters.items())
     charts = [chart for chart in drawn if chart]
     contents = {path: _html(findings, charts, mark).encode()}
     if figures:
-        contents |= {figures / f"{chart.name}.png": chart.png for chart in charts}
-        contents |= {figures / f"{chart.name}.pdf": chart.pdf for chart in charts}
+        contents |= {figures / f"{c.name}.{e}": c.files[e] for c, e in product(charts, endings)}
     for target, data in contents.items():
         with replacing(target) as draft:
             draft.write_bytes(data)
@@ -71,7 +79,7 @@ def _bears(path: Path, mark: str) -> bool:
         return mark.encode() in file.read(_HEAD_BYTES)
 
 
-def _html(findings: Findings, charts: list[Chart], mark: str) -> str:
+def _html(findings: Findings | PointFindings, charts: list[Chart], mark: str) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("irs_testbed.report", ""),
         autoescape=True,
@@ -82,15 +90,26 @@ def _html(findings: Findings, charts: list[Chart], mark: str) -> str:
     )
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     recording = findings.recording
+    own: dict[str, Any]
+    if isinstance(findings, Findings):
+        own = {
+            "headlines": tables.headlines(findings),
+            "receivers": tables.receivers(findings),
+            "choices": tables.choices(findings),
+        }
+    else:
+        own = {
+            "headlines": point_tables.headlines(findings),
+            "results": point_tables.results_table(findings),
+            "entries": point_tables.entries_table(findings),
+        }
     return environment.get_template("page.html").render(
         mark=mark,
         title=recording.path.resolve().name,
         recording=recording,
         findings=findings,
         charts=charts,
-        headlines=tables.headlines(findings),
-        receivers=tables.receivers(findings),
-        choices=tables.choices(findings),
+        **own,
         events=tables.events(findings),
         provenance=tables.provenance(findings),
         profile=tables.profile_text(findings),

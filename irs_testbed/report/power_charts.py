@@ -156,7 +156,7 @@ def convergence(figure: Figure, findings: Findings) -> str | None:
 
 
 def prediction(figure: Figure, findings: Findings) -> str | None:
-    if findings.fit is None:
+    if findings.fit is None or not np.isfinite(findings.fit.holdout_dbm).any():
         return None
     fit, winner, measured_dbm = findings.fit, findings.winner, findings.training_dbm
     for k, axes in enumerate(canvas.panels(figure, findings, 2.8)):
@@ -170,7 +170,14 @@ def prediction(figure: Figure, findings: Findings) -> str | None:
         axes.set(xlim=span, ylim=span, xlabel=f"Measured ({unit})", ylabel=f"Predicted ({unit})")
         axes.set_box_aspect(1)
         axes.locator_params(nbins=5)
-        axes.text(0.04, 0.92, f"{fit.holdout_rmse_db[k]:.2f} dB rms", transform=axes.transAxes)
+        axes.text(
+            0.04,
+            0.92,
+            f"{fit.holdout_rmse_db[k]:.2f} dB rms"
+            if np.isfinite(fit.holdout_rmse_db[k])
+            else "Error unknown",
+            transform=axes.transAxes,
+        )
         axes.grid()
     canvas.legend(figure)
     caption = "Each reading shown is predicted by a fit that did not see it."

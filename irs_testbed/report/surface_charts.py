@@ -1,5 +1,7 @@
 """Figures of the surface: patterns, the channel, and its angular spectrum."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -50,12 +52,34 @@ def _draw_patterns(figure: Figure, surface: Surface, choices: list[Choice]) -> N
     width_inches = 5.0 if rows > 1 or (columns == 1 and not stacked) else WIDTH_INCHES
     panel_inches = min((width_inches - 1.2) / columns * _height_over_width(surface), 3.6)
     figure.set_size_inches(width_inches, 0.3 + rows * (panel_inches + 0.6))
-    count = surface.n_states
+    grid = figure.subplots(rows, columns, squeeze=False)
+    _draw_states(grid, surface, [c.label for c in choices], [c.pattern for c in choices])
+
+
+def draw_gallery(figure: Figure, surface: Surface, titles: list[str], patterns: list[Any]) -> None:
+    shape = _height_over_width(surface)
+    columns = min(len(patterns), 3 if shape < 0.6 else 4 if max(map(len, titles)) > 16 else 6)
+    rows, panel_inches = -(-len(patterns) // columns), min(7.0 / columns, 2.2)
+    title_inches = 0.15 * max(title.count("\n") + 2 for title in titles)
+    figure.set_size_inches(
+        1.0 + columns * panel_inches, 0.6 + rows * (0.85 * panel_inches * shape + title_inches)
+    )
+    _draw_states(figure.subplots(rows, columns, squeeze=False), surface, titles, patterns)
+    for axes in figure.axes[: len(patterns)]:
+        axes.set(xticks=[], yticks=[])
+        axes.title.set_fontsize(8)
+
+
+def _draw_states(grid: Any, surface: Surface, titles: list[str], patterns: list[Any]) -> None:
+    count, figure = surface.n_states, grid[0, 0].figure
     hues = colormaps["twilight_shifted"]((np.arange(count) + 0.3) / count)
     colours = ListedColormap(_ONE_BIT_COLOURS if count == 2 else hues)
-    for number, choice in enumerate(choices, 1):
-        axes = figure.add_subplot(rows, columns, number, title=choice.label)
-        image = _draw_map(axes, surface, choice.pattern.astype(float), colours, -0.5, count - 0.5)
+    for axes, title, states in zip(grid.flat, titles, patterns, strict=False):
+        axes.set_title(title)
+        image = _draw_map(axes, surface, np.array(states, float), colours, -0.5, count - 0.5)
+    for axes in grid.flat[len(patterns) :]:
+        axes.remove()
+    rows = len(grid)
     ticks = range(0, count, -(-count // 8))
     figure.colorbar(image, ax=figure.axes, ticks=ticks, label="State", shrink=0.7 / rows, aspect=12)
 
@@ -108,7 +132,7 @@ def spectrum(figure: Figure, findings: Findings) -> str | None:
     slopes = np.linspace(-widest, widest, _SPECTRUM_POINTS).T
     shown, what = widest, "direction cosines, summed"
     if not surface.has_geometry:
-        shown, what = widest / 2, "cycles an element"
+        shown, what = widest / 2, "cycles per element"
     grid = canvas.panels(figure, findings, 2.5)
     for axes, gains in zip(grid, fit.channel[:, 1:], strict=False):
         level_db = angular_spectrum_db(surface, gains, *slopes)

@@ -4,15 +4,17 @@ import hashlib
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+import numpy as np
 import yaml
 
 from irs_testbed.analysis.answer import interval_of
 from irs_testbed.analysis.groups import describe_groups
 from irs_testbed.core.arrays import Floats
+from irs_testbed.core.reading import FREQUENCY
 from irs_testbed.core.text_files import reading
-from irs_testbed.core.units import format_duration
+from irs_testbed.core.units import format_duration, format_point
 from irs_testbed.report.canvas import score_label
-from irs_testbed.report.findings import Findings
+from irs_testbed.report.findings import Basics, Findings
 from irs_testbed.storage.store import software_versions
 
 _MOST_EVENTS = 200
@@ -23,6 +25,7 @@ _UNKNOWN = "–"
 class Table:
     header: list[str]
     rows: list[list[str]]
+    remark: str = ""
 
 
 def headlines(findings: Findings) -> list[tuple[str, str]]:
@@ -42,7 +45,7 @@ def headlines(findings: Findings) -> list[tuple[str, str]]:
     cards.append((f"{len(findings.drift_db):,}", "Training readings"))
     if fit:
         worst = ", at most" if len(findings.recording.receivers) > 1 else ""
-        cards.append((f"{fit.holdout_rmse_db.max():.2f} dB", f"Held-out error{worst}"))
+        cards.append((_if_known("{:.2f} dB", fit.holdout_rmse_db.max()), f"Held-out error{worst}"))
     return cards
 
 
@@ -60,12 +63,15 @@ def receivers(findings: Findings) -> Table:
         columns["Predicted"] = powers(winner.predicted_dbm)
         if fit:
             interval_dbm = interval_of(winner.pattern, fit, findings.training_dbm)
-            columns["90% interval"] = [f"{low:.1f} to {high:.1f}" for low, high in interval_dbm]
+            interval_dbm[np.isnan(fit.holdout_rmse_db)] = np.nan
+            columns["90% interval"] = [
+                _if_known("{:.1f} to {:.1f}", *ends) for ends in interval_dbm
+            ]
         columns["Measured"] = powers(winner.measured_dbm)
         if winner.measured_dbm is not None and recording.baseline_dbm is not None:
             columns["Gain"] = [f"{g:+.2f} dB" for g in winner.measured_dbm - recording.baseline_dbm]
     if fit:
-        columns["Held-out error"] = [f"{error:.2f} dB" for error in fit.holdout_rmse_db]
+        columns["Held-out error"] = [_if_known("{:.2f} dB", error) for error in fit.holdout_rmse_db]
     known = {title: cells for title, cells in columns.items() if cells}
     return Table(list(known), [[cells[k] for cells in known.values()] for k in range(count)])
 
@@ -80,7 +86,7 @@ def choices(findings: Findings) -> Table:
     return Table([label, "Predicted by the fit", "Measured"], rows)
 
 
-def events(findings: Findings) -> Table:
+def events(findings: Basics) -> Table:
     """Faults make way for rarer events, if there are too many to list."""
     found = findings.recording.events
     shown = [e for n, e in enumerate(found) if n < _MOST_EVENTS or e.kind != "fault"]
@@ -90,30 +96,36 @@ def events(findings: Findings) -> Table:
     return Table(["Time", "Readings before", "Event", "Device", "Message"], rows)
 
 
-def provenance(findings: Findings) -> dict[str, str]:
+def provenance(findings: Basics) -> dict[str, str]:
     recording, method = findings.recording, findings.method
     run = recording if recording.is_run else None
-    surface, n_training = recording.surface, len(findings.drift_db)
+    surface, n_training = recording.surface, recording.training.sum()
     facts = {"Run" if run else "Log": str(recording.path)}
     if run:
         facts |= {"Status": str(run.status), "Created": _time(run.created_s)}
-        facts["Strategy"] = (run.result or run.profile["campaign"])["strategy"]
-        if "frequency" in run.profile:
+        used = [result["strategy"] for result in run.results] if len(run.points) > 1 else []
+        usual = (run.result or run.profile["campaign"])["strategy"]
+        facts["Strategy"] = ", ".join(dict.fromkeys(used)) or usual
+        if "frequency" in run.profile and FREQUENCY not in run.axes:
             facts["Frequency"] = f"{run.profile['frequency'] / 1e9:g} GHz"
         facts["Run's seed"] = str(run.seed)
     else:
-        with reading(recording.path), recording.path.open("rb") as file:
-            facts["SHA-256"] = hashlib.file_digest(file, "sha256").hexdigest()
+        if recording.path.is_file():
+            with reading(recording.path), recording.path.open("rb") as file:
+                facts["SHA-256"] = hashlib.file_digest(file, "sha256").hexdigest()
         facts["Read as"] = recording.layout or ""
     simulated = " (SIMULATED)" if recording.simulated else ""
     facts["Backend"] = (recording.backend or "not recorded in the log") + simulated
     facts["Readings"] = f"{n_training:,} training, {len(recording.kinds) - n_training:,} checks"
     if recording.time_s is not None and len(recording.time_s) > 1:
         facts["Readings"] += f", over {format_duration(recording.time_s[-1] - recording.time_s[0])}"
-    shapes = " + ".join(f"{panel.rows} × {panel.columns}" for panel in surface.panels)
-    facts["Surface"] = f"{shapes}, {surface.bits} bit"
+    if recording.axes and len(recording.points) == 1:
+        facts["Point"] = format_point(recording.points[0])
+    if recording.codebook is not None:
+        shapes = " + ".join(f"{panel.rows} × {panel.columns}" for panel in surface.panels)
+        facts["Surface"] = f"{shapes}, {surface.bits} bit"
     facts["Objective"] = _objective(findings)
-    if fit := findings.fit:
+    if isinstance(findings, Findings) and (fit := findings.fit):
         facts["Elements"] = describe_groups(fit.surface)
         facts["This report's fit"] = (
             f"estimator {fit.method}, optimiser {method.optimizer}, seed {method.seed}"
@@ -128,13 +140,13 @@ def provenance(findings: Findings) -> dict[str, str]:
     return facts
 
 
-def profile_text(findings: Findings) -> str:
+def profile_text(findings: Basics) -> str:
     if not (run := findings.recording).is_run:
         return ""
     return yaml.safe_dump(run.profile, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
-def _objective(findings: Findings) -> str:
+def _objective(findings: Basics) -> str:
     goal, names = findings.method.objective, findings.recording.receivers
     parts = [goal.kind]
     if goal.weights:
@@ -143,6 +155,10 @@ def _objective(findings: Findings) -> str:
     if goal.suppress:
         parts.append("suppressing " + ", ".join(names[k] for k in goal.suppress))
     return "; ".join(parts)
+
+
+def _if_known(form: str, *values: float) -> str:
+    return form.format(*values) if np.isfinite(values).all() else "unknown"
 
 
 def _versions(software: dict[str, str]) -> str:

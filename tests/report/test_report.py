@@ -13,7 +13,7 @@ from irs_testbed.core.reading import Reading
 from irs_testbed.core.recording import RunEvent
 from irs_testbed.lab.interrupts import StopRequest
 from irs_testbed.logs import LogOptions
-from irs_testbed.report import power_charts, surface_charts
+from irs_testbed.report import power_charts, surface_charts, tables
 from irs_testbed.report.findings import investigate
 from irs_testbed.report.page import write_report
 from support import campaign, cli, write_profile
@@ -80,6 +80,7 @@ def test_a_finished_run(tmp_path):
         data = base64.b64decode(address.partition(",")[2])
         assert data.startswith(b"%PDF" if name.endswith("pdf") else b"\x89PNG")
         assert data == (tmp_path / "figures" / name).read_bytes()
+    assert {path.stem for path in (tmp_path / "figures").glob("*.svg")} == FIGURES
 
 
 @pytest.mark.parametrize("readings", [0, 8])
@@ -122,6 +123,16 @@ def test_a_log_in_dbfs(tmp_path):
     page = Page(path)
     assert set(page.values("id")) >= FIGURES and "<i>end</i>" in page.text
     assert "dBFS" in page.text and "dBm" not in page.text and "SIMULATED" not in page.text
+
+
+def test_an_error_that_cannot_be_known_is_not_a_number(tmp_path):
+    recording = stopped_run(tmp_path, 50)
+    findings = investigate(recording, recording.method)
+    blind = replace(findings, fit=replace(findings.fit, holdout_rmse_db=np.array([np.nan])))
+    table = tables.receivers(blind)
+    cells = dict(zip(table.header, table.rows[0], strict=True))
+    assert cells["Held-out error"] == cells["90% interval"] == "unknown"
+    assert ("unknown", "Held-out error") in tables.headlines(blind)
 
 
 def test_the_spectrum_peaks_where_the_wave_comes_from():

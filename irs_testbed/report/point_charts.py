@@ -1,0 +1,264 @@
+"""Figures of several points: curves along each axis, a heat map, patterns, and a ranking."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from irs_testbed.core.arrays import Floats, Ints
+from irs_testbed.core.axes import HERTZ, Axis, combinations, identifiers
+from irs_testbed.core.units import format_setting
+from irs_testbed.lab.grid import MEASUREMENTS, REPEAT, STRATEGY
+from irs_testbed.report import canvas, curves
+from irs_testbed.report.canvas import BLUE, GREY, ORANGE, PALETTE, RED, SKY, Painter
+from irs_testbed.report.curves import Curve
+from irs_testbed.report.point_findings import BEST_ENTRY, MEASURED, PREDICTED, PointFindings
+from irs_testbed.report.slices import Slice, thinned
+from irs_testbed.report.surface_charts import draw_gallery
+
+_MOST_PATTERNS, _MOST_GREY_CURVES, _MOST_RANKED = 24, 100, 40
+_MAP_RANGE_DB, _MOST_CELLS_PER_POINT = 40, 4
+_NO_EFFECT = "Inconclusive"
+_CROSS: dict[str, Any] = {"color": RED, "marker": "x", "markersize": 5, "linestyle": "none"}
+_STYLES: dict[str, dict[str, Any]] = {
+    MEASURED: {"color": BLUE, "zorder": 3},
+    PREDICTED: {"color": SKY, "zorder": 3},
+    BEST_ENTRY: {"color": ORANGE, "linewidth": 1},
+}
+
+
+def charts_of(findings: PointFindings) -> dict[str, tuple[str, Painter[PointFindings]]]:
+    """By the name of its files: each figure's title, and what draws it."""
+    charts: dict[str, tuple[str, Painter[PointFindings]]] = {}
+    names = identifiers(each.running[0].name for each in findings.sweeps)
+    for name, each in zip(names, findings.sweeps, strict=True):
+        axis = each.running[0]
+        title = f"Power against {axis.stem}"
+        if each.running[-1].name == STRATEGY:
+            title = "Strategies compared" + f", against {axis.stem}" * (axis.name != STRATEGY)
+        elif curves.is_polar(axis):
+            title = f"Radiation pattern over {axis.stem}"
+        elif axis.unit in HERTZ:
+            title = "Frequency response"
+        charts[f"tuned-{name}"] = title, partial(tuned, each)
+        if len(findings.results.shared_entries) > 1 and axis.name not in (STRATEGY, MEASUREMENTS):
+            alone = findings.slice_over([axis]) if len(each.running) > 1 else each
+            title = f"Each training pattern, against {axis.stem}"
+            charts[f"codebook-{name}"] = title, partial(codebook, alone)
+    return charts | {
+        "heat-map": ("Heat map", heat_map),
+        "ranking": ("The training patterns, ranked", ranking),
+        "patterns": ("The best pattern at each point", patterns),
+    }
+
+
+def tuned(shown: Slice, figure: Figure, findings: PointFindings) -> str | None:
+    axis, results = shown.running[0], findings.results
+    line = Slice([axis], shown.points, shown.held)
+    no_effect_dbm = np.where(findings.has_no_effect[:, None], results.best_entry_dbm, np.nan)
+    for axes, column, label in _panels(figure, findings, axis):
+        drawn = []
+        if len(shown.running) > 1:
+            spreads = shown.spread_dbm(column(findings.levels[findings.main_level]))
+            schemes = shown.running[1].values[shown.coordinates(shown.running[1])].tolist()
+            names = canvas.drawable(list(map(str, schemes)), "Strategy")
+            for name, spread, colour in zip(names, spreads.transpose(2, 0, 1), cycle(PALETTE)):
+                drawn.append(Curve(name, spread, {"color": colour}))
+        else:
+            for name, power_dbm in findings.levels.items():
+                drawn.append(Curve(name, line.spread_dbm(column(power_dbm)), _STYLES[name]))
+        style = {"color": GREY, "linestyle": "--"}
+        drawn.append(Curve("All zeros", line.spread_dbm(column(results.baseline_dbm)), style))
+        drawn.append(Curve(_NO_EFFECT, line.spread_dbm(column(no_effect_dbm)), _CROSS))
+        curves.draw(axes, axis, shown.coordinates(axis), drawn, label, bars=True)
+    caption = "The best training pattern is each point's own, and its reading is partly luck."
+    if len(shown.running) > 1:
+        caption = f"{findings.main_level}, for each strategy."
+    return _finish(figure, findings, shown, caption)
+
+
+def codebook(shown: Slice, figure: Figure, findings: PointFindings) -> str | None:
+    axis, results = shown.running[0], findings.results
+    entries = np.arange(len(results.shared_entries))
+    coloured = entries if len(entries) <= len(PALETTE) else _winning(findings, shown.points)
+    coloured = thinned(coloured, len(PALETTE))
+    grey = thinned(np.setdiff1d(entries, coloured), _MOST_GREY_CURVES)
+    names = _entry_names(findings, coloured)
+    styles: list[Any] = [
+        (n, None, {"color": "#C8C8C8", "linewidth": 0.5, "zorder": 1}) for n in grey
+    ]
+    styles += [
+        (n, name, {"color": c}) for n, name, c in zip(coloured, names, PALETTE, strict=False)
+    ]
+    for axes, column, label in _panels(figure, findings, axis):
+        drawn = [
+            Curve(name, shown.spread_dbm(column(results.mean_power_dbm[:, n])), style)
+            for n, name, style in styles
+        ]
+        curves.draw(axes, axis, shown.coordinates(axis), drawn, label, bars=False)
+    caption = "One curve per pattern: the mean of its training readings, not corrected for drift."
+    if len(grey):
+        caption += (
+            f" Of {len(entries):,} patterns, {len(coloured)} that are the best at some point are "
+            f"in colour, and {len(grey)} others in grey."
+        )
+    return _finish(figure, findings, shown, caption)
+
+
+def heat_map(figure: Figure, findings: PointFindings) -> str | None:
+    axes = [axis for axis in findings.axes if axis.name not in (STRATEGY, REPEAT)]
+    if len(axes) < 2:
+        return None
+    shown = findings.slice_over(sorted(axes, key=lambda axis: -len(axis.values))[:2])
+    power_dbm, places = findings.levels[findings.main_level], map(shown.coordinates, shown.running)
+    if not np.isfinite(power_dbm[shown.points]).any():
+        return None
+    rulers = list(zip(shown.running, places, strict=True))
+    is_grid = len(rulers[0][1]) * len(rulers[1][1]) <= _MOST_CELLS_PER_POINT * len(shown.points)
+    for panel, column, label in _panels(figure, findings):
+        x, y = (
+            curves.ruled(r, *e) for r, e in zip((panel.xaxis, panel.yaxis), rulers, strict=True)
+        )
+        at_x, at_y = (
+            along[np.searchsorted(reached, axis.places[shown.points])]
+            for along, (axis, reached) in zip((x, y), rulers, strict=True)
+        )
+        if is_grid:
+            _draw_cells(panel, x, y, shown.spread_dbm(column(power_dbm))[0].T, label)
+        else:
+            dots = panel.scatter(at_x, at_y, 16, column(power_dbm)[shown.points], rasterized=True)
+            figure.colorbar(dots, label=label)
+        if (marked := findings.has_no_effect[shown.points]).any():
+            size = float(np.clip(200 / len(x), 1.5, 5))
+            style: Any = _CROSS | {"markersize": size, "mew": size / 5, "rasterized": size < 5}
+            panel.plot(at_x[marked], at_y[marked], label=_NO_EFFECT, **style)
+    return _finish(figure, findings, shown, f"{findings.main_level}, at each point.", spread=False)
+
+
+def ranking(figure: Figure, findings: PointFindings) -> str | None:
+    """At one point, the best from the top. At several, every pattern along the longest axis."""
+    results, (label, sign) = findings.results, canvas.score_label(findings)
+    if not len(results.shared_entries) or (findings.sweeps and findings.recording.is_run):
+        return None
+    scores_db = findings.method.objective.score_db(results.mean_power_dbm)
+    order = np.argsort(-np.nanmean(scores_db, axis=0), kind="stable")[:_MOST_RANKED]
+    figure.set_size_inches(6.0, 1.3 + 0.16 * len(order))
+    axes, rows = figure.add_subplot(ylabel="Pattern"), np.arange(len(order), dtype=float)
+    axes.set_yticks(rows, _entry_names(findings, order, ""), size=8)
+    caption = "The mean of each pattern's readings, with the best at the top."
+    if len(order) < len(results.shared_entries):
+        caption += f" The best {len(order)} of {len(results.shared_entries):,} are shown."
+    if not findings.sweeps:
+        axes.plot(sign * scores_db[0, order], rows, "o", color=BLUE, markersize=4)
+        axes.set(xlabel=label, ylim=(len(order) - 0.5, -0.5))
+        axes.grid()
+        return caption
+    axis = findings.sweeps[0].running[0]
+    shown = findings.slice_over([axis]) if axis in findings.axes else findings.sweeps[0]
+    x = curves.ruled(axes.xaxis, axis, shown.coordinates(axis))
+    cells_db = np.array([shown.spread_dbm(sign * scores_db[:, n])[0] for n in order])
+    _draw_cells(axes, x, rows, cells_db, label)
+    axes.invert_yaxis()
+    return _finish(figure, findings, shown, caption, spread=False, has_panels=False)
+
+
+def patterns(figure: Figure, findings: PointFindings) -> str | None:
+    recording, records = findings.recording, findings.results.records
+    has_winner = np.array([bool(record.get("pattern")) for record in records])
+    if not has_winner.any():
+        return None
+    points, held = np.flatnonzero(has_winner), {}
+    hexes, caption = (
+        np.array(findings.results.pattern_hex),
+        "The state of each element, seen from the front.",
+    )
+    if len(set(hexes[points])) == 1:
+        title = f"At {len(points):,} of {len(records):,} points"
+        draw_gallery(figure, recording.surface, [title], [records[points[0]]["pattern"]])
+        return caption
+    if len(points) > _MOST_PATTERNS:
+        richest = max(findings.sweeps, key=lambda each: len({*hexes[each.points]} - {""}))
+        if len(along := richest.points[has_winner[richest.points]]):
+            cells = combinations(richest.running[::-1], len(records))[along]
+            points, held = along[np.unique(cells, return_index=True)[1]], richest.held  # one repeat
+    points, names = thinned(points, _MOST_PATTERNS), {a.name for a in findings.axes} - set(held)
+    titles = [
+        _words({k: v for k, v in recording.points[n].items() if k in names}, "\n") for n in points
+    ]
+    draw_gallery(figure, recording.surface, titles, [records[n]["pattern"] for n in points])
+    canvas.legend(figure, f"At {_words(held)}" * bool(held))
+    if len(points) < has_winner.sum():
+        caption += f" {len(points)} of {has_winner.sum():,} are shown; `export` gives them all."
+    return caption
+
+
+def _panels(
+    figure: Figure, findings: PointFindings, axis: Axis | None = None
+) -> Iterator[tuple[Axes, Any, str]]:
+    """Each receiver's panel, what takes its column from (points, K) powers, and its label.
+
+    With several receivers, the first panel is the objective's.
+    """
+    units, (label, sign) = findings.recording.units, canvas.score_label(findings)
+    columns: list[tuple[str, Any, str]] = [
+        (name, partial(np.take, indices=k, axis=1), f"Power ({units[k]})")
+        for k, name in enumerate(canvas.labels(findings)[: canvas.MOST_PANELS])
+    ]
+    if len(units) > 1:
+        score_db = findings.method.objective.score_db
+        columns.insert(0, ("Objective", lambda power_dbm: sign * score_db(power_dbm), label))
+    is_polar = axis is not None and curves.is_polar(axis)
+    across = 1 if len(columns) == 1 else 2 if is_polar or len(columns) in (2, 4) else 3
+    down = -(-len(columns) // across)
+    figure.set_size_inches(
+        canvas.WIDTH_INCHES if across > 1 else 5.6, 0.9 + down * (3.3 if across == 1 else 2.7)
+    )
+    for number, (name, column, label) in enumerate(columns, 1):
+        yield figure.add_subplot(down, across, number, title=name), column, label
+
+
+def _draw_cells(axes: Axes, x: Floats, y: Floats, power_dbm: Floats, label: str) -> None:
+    known_dbm = power_dbm[np.isfinite(power_dbm)]
+    is_deep = bool(known_dbm.size) and np.ptp(known_dbm) > _MAP_RANGE_DB
+    floor_dbm = known_dbm.max() - _MAP_RANGE_DB if is_deep else None
+    mesh = axes.pcolormesh(x, y, power_dbm, shading="nearest", vmin=floor_dbm, rasterized=True)
+    axes.figure.colorbar(mesh, label=label, extend="min" if is_deep else "neither")
+
+
+def _winning(findings: PointFindings, points: Ints) -> Ints:
+    """Places in `shared_entries`."""
+    results = findings.results
+    return np.flatnonzero(np.isin(results.shared_entries, results.best_entry[points]))
+
+
+def _entry_names(findings: PointFindings, places: Ints, prefix: str = "Pattern ") -> list[str]:
+    names = [findings.entry_name(entry) for entry in findings.results.shared_entries[places]]
+    return canvas.drawable([prefix * n.isdigit() + n for n in names], "Entry", places)
+
+
+def _words(at: dict[str, Any], separator: str = ", ") -> str:
+    settings = [format_setting(name, value) for name, value in at.items()]
+    return separator.join(canvas.drawable(settings, "Setting", longest=32))
+
+
+def _finish(
+    figure: Figure,
+    findings: PointFindings,
+    shown: Slice,
+    caption: str,
+    spread: bool = True,
+    has_panels: bool = True,
+) -> str:
+    """The slice is named in the figure too, since a figure travels without its page."""
+    canvas.legend(figure, f"At {_words(shown.held)}" * bool(shown.held))
+    if shown.held:
+        settings = ", ".join(format_setting(*setting) for setting in shown.held.items())
+        caption += f" This is the slice at {settings}."
+    if shown.has_repeats:
+        caption += " Repeats are averaged in mW"
+        caption += "; a band or a black line spans their lowest to highest." if spread else "."
+    return caption + canvas.left_out(findings) * has_panels

@@ -1,0 +1,110 @@
+"""What a report says about several points, or about patterns that a log only names."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from irs_testbed.analysis.results import find_results
+from irs_testbed.core.arrays import Bools, Floats, Ints
+from irs_testbed.core.axes import Axis, axes_of
+from irs_testbed.core.point_results import PointResults, entry_numbers
+from irs_testbed.core.recording import Method, Recording
+from irs_testbed.core.summary import INCONCLUSIVE
+from irs_testbed.core.units import format_point
+from irs_testbed.lab.grid import REPEAT, STRATEGY
+from irs_testbed.report.findings import Basics
+from irs_testbed.report.slices import Slice, take_slice
+
+_MOST_NOTES, _MOST_AXES = 8, 4
+MEASURED, PREDICTED, BEST_ENTRY = "Tuned, measured", "Tuned, predicted", "Best training pattern"
+
+
+@dataclass(frozen=True)
+class PointFindings(Basics):
+    results: PointResults
+    axes: list[Axis]  # those that vary
+
+    @property
+    def has_no_effect(self) -> Bools:
+        return self.results.status == INCONCLUSIVE
+
+    @cached_property
+    def levels(self) -> dict[str, Floats]:
+        """The powers that can stand for a point's result, the most direct first."""
+        results, has_effect = self.results, ~self.has_no_effect[:, None]
+        is_predicted = np.isnan(results.measured_dbm)
+        return {
+            MEASURED: results.measured_dbm,
+            PREDICTED: np.where(is_predicted, results.predicted_dbm, np.nan),
+            BEST_ENTRY: np.where(has_effect, results.best_entry_dbm, np.nan),
+        }
+
+    @cached_property
+    def main_level(self) -> str:
+        """The first of `levels` that is known at half as many points as any other."""
+        counts = {name: np.isfinite(dbm[:, 0]).sum() for name, dbm in self.levels.items()}
+        return next(name for name, count in counts.items() if 2 * count >= max(counts.values()))
+
+    def slice_over(self, running: Sequence[Axis]) -> Slice:
+        return take_slice(self.axes, running, np.isfinite(self.levels[self.main_level][:, 0]))
+
+    @cached_property
+    def sweeps(self) -> list[Slice]:
+        """One slice for each axis that makes a curve, the longest first."""
+        strategies = [axis for axis in self.axes if axis.name == STRATEGY]
+        for running in ([a for a in self.axes if a.name not in (STRATEGY, REPEAT)], strategies):
+            slices = [self.slice_over([a, *(s for s in strategies if s is not a)]) for a in running]
+            lengths = [len(each.coordinates(each.running[0])) for each in slices]
+            # Axes that change together, as along a track, cannot be held one at a time.
+            found = [
+                (length, each)
+                for length, each in zip(lengths, slices, strict=True)
+                if length > max(1, len(each.running[0].values) // 4)
+            ]
+            if found:
+                return [each for _, each in sorted(found, key=lambda e: -e[0])[:_MOST_AXES]]
+        points = np.arange(len(self.results.status))
+        axis = self.axes[0] if len(self.axes) == 1 else Axis("point", points + 1, points)
+        return [Slice([axis], points[axis.is_set[axis.places]], {})] if len(points) > 1 else []
+
+    def entry_name(self, entry: int) -> str:
+        """A log's own label, or else the number of a pattern that the points share."""
+        if self.recording.labels:
+            return self.recording.labels[entry]
+        return str(self._numbers[entry]) if entry in self.results.shared_entries else ""
+
+    @cached_property
+    def _numbers(self) -> Ints:
+        return entry_numbers(self.recording)
+
+
+def investigate_points(recording: Recording, method: Method) -> PointFindings:
+    results, notes = find_results(recording, method)
+    notes = [*recording.notes, *(recording.result or {}).get("notes", []), *notes]
+    return PointFindings(
+        recording,
+        method,
+        notes + _point_notes(recording, results),
+        bool((results.status == INCONCLUSIVE).all()),
+        results,
+        [axis for axis in axes_of(recording) if len(axis.values) > 1],
+    )
+
+
+def _point_notes(recording: Recording, results: PointResults) -> list[str]:
+    """Notes that differ only in their figures are given once."""
+    alike = defaultdict(list)
+    for at, record in zip(recording.points, results.records, strict=True):
+        for note in record.get("notes", ()):
+            alike[re.sub(r"[-+]?\d[\d.,]*", "", note)].append((at, note))
+    notes = []
+    for (at, note), *more in sorted(alike.values(), key=len, reverse=True):
+        several = f"{len(more) + 1:,} points, such as " * bool(more)
+        notes.append(f"At {several}{format_point(at)}: {note}")
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = ["`analyze --json` gives the other notes of each point."]
+    return notes
