@@ -3,16 +3,106 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from irs_testbed.console.activity import Activity
+from irs_testbed.core.arrays import Floats
 from irs_testbed.core.backends import Backend
 from irs_testbed.core.checks import check_number
 from irs_testbed.core.errors import InputError, unknown_name
+from irs_testbed.core.objective import Objective
+from irs_testbed.core.reading import TRAINING
+from irs_testbed.core.surface import Surface
 from irs_testbed.lab.interrupts import StopRequest
 from irs_testbed.lab.lab import Lab
 from irs_testbed.lab.opening import SCRIPT, start_lab
 from irs_testbed.lab.setup import load_setup
+from irs_testbed.lab.tuning import tune_for_script
+from irs_testbed.measurement.tuning import Outcome
 from irs_testbed.storage.store import dated_folder
+from irs_testbed.strategies.catalog import Choice
+
+
+class ScriptLab:
+    """The part of a Lab that scripts may rely on."""
+
+    def __init__(self, lab: Lab) -> None:
+        self._lab = lab
+        self.path, self.receivers = lab.store.folder, lab.receivers
+
+    @property
+    def surface(self) -> Surface:
+        """At the present frequency."""
+        return self._lab.surface
+
+    def measure(self, patterns: ArrayLike, checks: bool = True) -> Floats:
+        """One pattern to (K,) dBm, or (M, N) patterns to (M, K). Each is confirmed and stored.
+
+        `checks=False` takes a lost signal or a repeated value as it comes.
+        """
+        checked = self.surface.check_patterns(patterns)
+        readings = self._lab.read(TRAINING, np.atleast_2d(checked), checks)
+        power_dbm = np.array([r.power_dbm for r in readings]).reshape(-1, len(self.receivers))
+        return power_dbm[0] if checked.ndim == 1 else power_dbm
+
+    def set(self, /, **settings: float | str) -> None:
+        """Retune and move, and return once all has settled. Settings not named stay as they are.
+
+        The names are `frequency` (Hz), `level` (dBm) and the positioners' (degrees or metres, or a
+        named place). All are checked before anything moves.
+        """
+        self._lab.set(settings)
+
+    def tune(
+        self,
+        measurements: int | None = None,
+        strategy: Choice | None = None,
+        checks: bool = True,
+        seed: int | None = None,
+        *,
+        objective: Objective | str | None = None,
+        estimator: str | None = None,
+        optimizer: str | None = None,
+        tolerance_db: float | None = None,
+        codebook: ArrayLike | None = None,
+    ) -> Outcome:
+        """Find the best pattern here, and leave it on the boards. Defaults are the profile's."""
+        return tune_for_script(
+            self._lab,
+            strategy,
+            checks,
+            measurements=measurements,
+            seed=seed,
+            objective=objective,
+            estimator=estimator,
+            optimizer=optimizer,
+            tolerance_db=tolerance_db,
+            codebook=codebook,
+        )
+
+    def deploy(self, pattern: ArrayLike) -> None:
+        """Return once the boards have acknowledged the pattern."""
+        checked = self.surface.check_patterns(pattern)
+        if checked.ndim != 1:
+            raise InputError(f"deploy takes one pattern, not an array of shape {checked.shape}.")
+        self._lab.deploy(checked)
+
+    def close(self) -> None:
+        """Turn RF off, stop motion, free the locks, and end the run."""
+        self._lab.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        self._lab.close(error)
+
+    def __repr__(self) -> str:
+        lab, state = self._lab, "closed" if self._lab.summary else "open"
+        return f"<Lab {self.path}: {lab.store.count:,} readings on {lab.link.backend}, {state}>"
 
 
 def open_lab(
@@ -21,7 +111,7 @@ def open_lab(
     out: str | os.PathLike[str] | None = None,
     seed: int | None = None,
     overrides: Iterable[str] = (),
-) -> Lab:
+) -> ScriptLab:
     """Lock and open the devices, and begin a run in `out` or under runs/.
 
     `overrides` are KEY=VALUE, as for `--set`. A lab that is left open is closed at exit.
@@ -35,4 +125,6 @@ def open_lab(
     setup, stop = load_setup(Path(profile), changes), StopRequest()
     folder = dated_folder(Path("runs"), Path(profile).stem) if out is None else Path(out)
     stop.is_own = True
-    return start_lab(setup, Backend(backend), SCRIPT, Activity().hear, stop, folder.absolute())
+    return ScriptLab(
+        start_lab(setup, Backend(backend), SCRIPT, Activity().hear, stop, folder.absolute())
+    )

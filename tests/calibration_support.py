@@ -8,6 +8,7 @@ from irs_testbed.calibrate.steps import Request
 from irs_testbed.core.backends import Backend
 from irs_testbed.lab.interrupts import StopRequest
 from irs_testbed.lab.setup import load_setup
+from irs_testbed.lab.simulated import make_world
 from support import write_profile
 
 ANALYZER = {"name": "ue", "driver": "rohde-schwarz", "sweep_time": "1 ms"}
@@ -73,7 +74,7 @@ def calibrate(profile, *overrides, backend="sim", name="out", listener=None, sto
 
 
 def truly_stuck(profile, *overrides):
-    return load_setup(profile, overrides).simulation().stuck_elements.tolist()
+    return make_world(load_setup(profile, overrides)).simulation.stuck_elements.tolist()
 
 
 def table_error(found, truth):

@@ -12,6 +12,7 @@ from irs_testbed.core.reading import Point, point_key, points_of
 from irs_testbed.core.units import format_duration
 from irs_testbed.lab.grid import REPEAT, STRATEGY, Grid
 from irs_testbed.lab.lab import Lab
+from irs_testbed.lab.tuning import run_tuning, trainer
 from irs_testbed.measurement.events import Found, Reached
 from irs_testbed.measurement.plan import Script
 from irs_testbed.measurement.together import Member, pick_for
@@ -44,10 +45,12 @@ class Sweep:
             self._note_repeat(reading.at, reading.time_s)
         lab.hear(Found(results))
         restore(lab, left[0] if left else [], stored, force)
+        if not left:  # it was killed at the very end
+            self._deploy_last(results)
         for block in left:
             if len(block) == 1 and not self._grid.band:
                 self._reach(block[0])
-                lab.run_tuning(self._strategy(block[0]), lab.link.task_at(block[0]))
+                run_tuning(lab, self._strategy(block[0]), lab.link.task_at(block[0]))
             else:
                 self._tune_together(block)
             lab.forget_guards()
@@ -89,9 +92,12 @@ class Sweep:
                 results.append(
                     result | {"at": member.at, STRATEGY: self._strategy(at), "gap_db": gap_db}
                 )
-        winners = [result["pattern"] for result in results if result["pattern"]]
-        lab.deploy(winners[-1] if winners else np.zeros(lab.surface.n_elements, int))
+        self._deploy_last(results)
         lab.add_results(results)
+
+    def _deploy_last(self, results: list[dict[str, Any]]) -> None:
+        winners = [result["pattern"] for result in results if result["pattern"]]
+        self._lab.deploy(np.array(winners[-1] if winners else [0] * self._lab.surface.n_elements))
 
     def _learn(self, at: Point) -> list[Member]:
         self._reach(at)
@@ -100,7 +106,7 @@ class Sweep:
         task = lab.link.task_at(points[len(points) // 2])
         task = replace(task, objective=task.objective.repeated(len(steering), k))
         columns = (k * steering[:, None] + np.arange(k)).ravel()
-        make = lab.trainer(self._strategy(at), task, True, columns)
+        make = trainer(lab, self._strategy(at), task, True, columns)
 
         def script() -> Script[Training]:
             training = make()

@@ -38,7 +38,7 @@ class Motion:
 
 
 class PositionLost(DeviceError):
-    """The stage may not stand where it says. This stops the run, and is never retried."""
+    """The stage may not stand where it says, or is blocked. It ends the run, with no retry."""
 
 
 class Positioner(Device):

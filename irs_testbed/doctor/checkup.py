@@ -47,7 +47,7 @@ def check_bench(
         ):
             report.identities = lab.link.rig.identities
             if band := setup.grid.band:
-                lab.set(frequency=band[len(band) // 2])
+                lab.set({"frequency": band[len(band) // 2]})
             _examine(setup, Meter(lab), report, size)
             check_positioners(lab, setup, report, may_move)
             for caveat in lab.link.rig.caveats:

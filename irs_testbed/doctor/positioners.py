@@ -27,6 +27,6 @@ def check_positioners(lab: Lab, setup: Setup, report: Report, may_move: bool) ->
             continue
         started_s = perf_counter()
         for target in (values[-1], values[0]):
-            lab.set(**{name: target})
+            lab.set({name: target})
         took = format_duration(perf_counter() - started_s)
         report.add("motion", OK, f"it reached {values[-1]} and then {values[0]} in {took}.", name)

@@ -1,6 +1,6 @@
 """The settings of a point: their names and units, and whether the devices can follow them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -59,7 +59,7 @@ def check_settings(
         if min(values) < _LOWEST_CARRIER_HZ:
             raise InputError(f"{min(values):g} Hz is below 1 MHz. Add the unit, as in 5.53 GHz.")
         for device in tunable(devices):
-            with _naming(device):
+            with _naming(device.name):
                 if is_band and isinstance(device, NetworkAnalyzer):
                     device.check_band(values)
                     continue
@@ -69,18 +69,31 @@ def check_settings(
         if not transmitters_of(devices):
             raise InputError("no device sets the level. Add a `source` to the profile.")
         for transmitter in transmitters_of(devices):
-            with _naming(transmitter):
+            with _naming(transmitter.name):
                 for value in values:
                     transmitter.check_level(value)
     for value in values:
         for positioner, target in positions_in({column: value}, devices).items():
-            with _naming(positioner):
+            with _naming(positioner.name):
                 check_reach(positioner, target)
 
 
 @contextmanager
-def _naming(device: Device) -> Iterator[None]:
+def _naming(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{device.name}: {error}") from error
+        raise InputError(f"{name}: {error}") from error
+
+
+def point_with(at: Point, settings: Mapping[str, Any], devices: Sequence[Device]) -> Point:
+    """The point with new values of some axes, each checked against the devices."""
+    point = dict(at)
+    for axis, value in settings.items():
+        unit = unit_of(axis, devices)
+        with _naming(axis):
+            column, values = parse_settings(axis, [value], unit)
+        check_settings(column, values, devices)
+        point.pop(f"{axis}_deg" if column == axis else axis, None)  # a place replaces an angle
+        point[column] = values[0]
+    return point

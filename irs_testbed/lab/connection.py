@@ -17,6 +17,7 @@ from irs_testbed.lab.axes import positions_in
 from irs_testbed.lab.grid import MEASUREMENTS, REPEAT, STRATEGY
 from irs_testbed.lab.locks import holding
 from irs_testbed.lab.setup import Setup
+from irs_testbed.lab.simulated import make_world
 from irs_testbed.measurement.engine import DevicesFailed
 from irs_testbed.measurement.events import Fault
 from irs_testbed.measurement.rig import Rig
@@ -121,11 +122,11 @@ def connect(
             locks = stack.enter_context(closing(_Locks(devices, purpose)))
             locks.update()
         elif backend is Backend.EMULATOR:
-            world = setup.world(real_time=True)
+            world = make_world(setup, real_time=True)
             addresses = stack.enter_context(emulators(setup, world))
             devices = [_pointed_at(device, addresses[device]) for device in devices]
         else:
-            world = setup.world(real_time=False)
+            world = make_world(setup, real_time=False)
             wires = _wires(setup, world)
             devices = [stand_in(device, wires[device]) for device in devices]
         prepare(devices)

@@ -12,6 +12,7 @@ from irs_testbed.core.text_files import read_bytes, replacing
 from irs_testbed.devices import Device
 from irs_testbed.lab.connection import emulators
 from irs_testbed.lab.setup import Setup
+from irs_testbed.lab.simulated import make_world
 
 Addresses = dict[Device, dict[str, Any]]
 
@@ -26,7 +27,7 @@ def emulated_bench(setup: Setup, record: Path | None) -> Iterator[Addresses]:
             file = stack.enter_context(record.open("a", encoding="utf-8")) if record else None
         except OSError as error:
             raise InputError(f"cannot write {record}: {error.strerror}.") from error
-        world = setup.world(real_time=True, record=file)
+        world = make_world(setup, real_time=True, record=file)
         yield stack.enter_context(emulators(setup, world, keep_addresses=True))
 
 

@@ -20,6 +20,7 @@ from irs_testbed.lab.interrupts import StopRequest
 from irs_testbed.lab.lab import Lab
 from irs_testbed.lab.opening import SCRIPT, facts_of, lock_new_run
 from irs_testbed.lab.tasks import changed_task, rehearse
+from irs_testbed.lab.tuning import tune_for_script
 from irs_testbed.measurement.rig import Rig
 from irs_testbed.measurement.tuning import Outcome
 from irs_testbed.profile.schema import CampaignSettings
@@ -65,7 +66,7 @@ def tune(
         rig.store = stack.enter_context(closing(Store(folder, surface, facts, durable=True)))
         with Lab(link, rig.store, stack, lambda event: None, stop, retries=0) as lab:
             try:
-                return lab.tune(strategy=strategy, checks=checks)
+                return tune_for_script(lab, strategy, checks)
             except BaseException as error:
                 with suppress(Exception):  # the caller's own exception matters more
                     error.recording = rig.store.recording()  # type: ignore[attr-defined]

@@ -2,31 +2,24 @@
 
 import atexit
 import sys
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, replace
-from pathlib import Path
 from signal import SIGINT
-from threading import RLock
+from threading import RLock, current_thread, main_thread
 from time import perf_counter
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from irs_testbed.core.arrays import Floats, Ints
+from irs_testbed.core.arrays import Ints
 from irs_testbed.core.errors import InputError, Stopped
-from irs_testbed.core.objective import Objective
-from irs_testbed.core.reading import FREQUENCY, TRAINING, Point, Reading, point_key
-from irs_testbed.core.summary import INCONCLUSIVE, Summary
+from irs_testbed.core.reading import FREQUENCY, Point, Reading, point_key
+from irs_testbed.core.summary import Summary
 from irs_testbed.core.surface import Surface
-from irs_testbed.lab.axes import check_settings, parse_settings, unit_of
+from irs_testbed.lab.axes import point_with
 from irs_testbed.lab.connection import Connection
 from irs_testbed.lab.ending import record_ending, summarize
 from irs_testbed.lab.interrupts import StopRequest, catching_signals
-from irs_testbed.lab.tasks import changed_task, foreseen_patterns, rehearse
-from irs_testbed.measurement.effect import NO_EFFECT
 from irs_testbed.measurement.engine import Engine
 from irs_testbed.measurement.events import (
     Ended,
@@ -40,21 +33,15 @@ from irs_testbed.measurement.events import (
 )
 from irs_testbed.measurement.guard import Guard
 from irs_testbed.measurement.plan import Plan, Result, Script, measure
-from irs_testbed.measurement.training import Checks, Training
-from irs_testbed.measurement.tuning import Outcome, tuning
 from irs_testbed.storage.store import Store
-from irs_testbed.strategies.base import Task
-from irs_testbed.strategies.catalog import Choice, Supervised, name_of
+from irs_testbed.strategies.base import Forecast
 
 _FORECAST_INTERVAL_S = 0.1
 _THREAD_TURN_S = 0.0005
 
 
 class Lab:
-    """Made by `open_lab`. Its public part is what docs/python.md lists.
-
-    The lab takes over `resources`, and closes them in reverse order.
-    """
+    """The only way to a device. It takes over `resources`, and closes them in reverse order."""
 
     def __init__(
         self,
@@ -68,7 +55,7 @@ class Lab:
         self.link, self.store = link, store
         self.at: Point = {}  # of the next readings
         self.summary: Summary | None = None  # once closed
-        self.training: Training | None = None  # the latest
+        self.forecast: Callable[[], Forecast | None] = lambda: None  # of the latest strategy
         self.also_store: Listener = lambda event: None  # unlike the display, it may fail the run
         self._display, self._stop, self._lock = display, stop, RLock()
         self._engine = Engine(link.rig, self.hear, retries, stop, link.settings.patience_s)
@@ -92,81 +79,19 @@ class Lab:
     def receivers(self) -> list[str]:
         return list(self.link.rig.units)
 
-    @property
-    def path(self) -> Path | None:
-        """The run's folder."""
-        return self.store.folder
-
-    def measure(self, patterns: ArrayLike, checks: bool = True) -> Floats:
-        """One pattern to (K,) dBm, or (M, N) patterns to (M, K). Each is confirmed and stored.
-
-        `checks=False` takes a lost signal or a repeated value as it comes.
-        """
-        checked = self.surface.check_patterns(patterns)
-        readings = self.read(TRAINING, np.atleast_2d(checked), checks)
-        power_dbm = np.array([r.power_dbm for r in readings]).reshape(-1, len(self.receivers))
-        return power_dbm[0] if checked.ndim == 1 else power_dbm
-
-    def set(self, **settings: float | str) -> None:
-        """Retune and move, and return once all has settled. Settings not named stay as they are.
-
-        The names are `frequency` (Hz), `level` (dBm) and the positioners' (degrees or metres, or a
-        named place). All are checked before anything moves.
-        """
-        at, devices = dict(self.at), self.link.rig.devices
-        for axis, value in settings.items():
-            unit = unit_of(axis, devices)
-            try:
-                column, values = parse_settings(axis, [value], unit)
-                check_settings(column, values, devices)
-                at.pop(f"{axis}_deg" if column == axis else axis, None)  # a place, or an angle
-                at[column] = values[0]
-                self.link.task_at(at)
-            except InputError as error:
-                raise InputError(f"{axis}: {error}") from error
+    def set(self, settings: Mapping[str, Any]) -> None:
+        """Go to the point that has these values of the axes, and the others as they are."""
         with self.working():
+            at = point_with(self.at, settings, self.link.rig.devices)
+            self.link.task_at(at)  # the boards' tables must reach the frequency
             self.aim(at)
             self._is_lost = True
             self._arrive()
             self._is_lost = False
 
-    def tune(
-        self,
-        measurements: int | None = None,
-        strategy: Choice | None = None,
-        checks: bool = True,
-        seed: int | None = None,
-        *,
-        objective: Objective | str | None = None,
-        estimator: str | None = None,
-        optimizer: str | None = None,
-        tolerance_db: float | None = None,
-        codebook: ArrayLike | None = None,
-    ) -> Outcome:
-        """Find the best pattern here, and leave it on the boards. Defaults are the profile's."""
-        choice = self.link.settings.strategy if strategy is None else strategy
-        task = changed_task(
-            self.link.task_at(self.at, name_of(choice)),
-            measurements=measurements,
-            seed=seed,
-            objective=objective,
-            estimator=estimator,
-            optimizer=optimizer,
-            tolerance_db=tolerance_db,
-            codebook=codebook,
-        )
-        outcome = self.run_tuning(choice, task, checks)
-        if outcome.status == INCONCLUSIVE:
-            warnings.warn(f"The tuning is inconclusive. {NO_EFFECT}", RuntimeWarning, stacklevel=2)
-        return outcome
-
-    def deploy(self, pattern: ArrayLike) -> None:
-        """Return once the boards have acknowledged the pattern."""
-        checked = self.surface.check_patterns(pattern)
-        if checked.ndim != 1:
-            raise InputError(f"deploy takes one pattern, not an array of shape {checked.shape}.")
+    def deploy(self, pattern: Ints) -> None:
         with self.working():
-            self._engine.hold(checked.astype(int))
+            self._engine.hold(pattern.astype(int))
 
     def close(self, error: BaseException | None = None) -> None:
         """Turn RF off, stop motion, free the locks, and record how the run ended."""
@@ -184,32 +109,27 @@ class Lab:
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         self.close(error)
 
-    def __repr__(self) -> str:
-        state = "closed" if self.summary else "open"
-        return f"<Lab {self.path}: {self.store.count:,} readings on {self.link.backend}, {state}>"
-
-    # The rest is for campaigns, `doctor` and `calibrate`.
-
     @contextmanager
     def working(self) -> Iterator[None]:
         """One caller at a time. Meanwhile the first Ctrl-C lets the current reading finish."""
         with self._lock:
             if self.summary is not None:
                 raise InputError("the lab is closed. Open another with open_lab.")
-            is_outermost, turn_s = not self._stop.is_patient, sys.getswitchinterval()
-            self._stop.is_patient = True
+            was_patient, turn_s = self._stop.is_patient, sys.getswitchinterval()
+            # Signals go to the main thread, which must get them at once if another is at work.
+            self._stop.is_patient = current_thread() is main_thread()
             # By default a thread that draws or thinks keeps a device's thread waiting for 5 ms.
             sys.setswitchinterval(_THREAD_TURN_S)
             try:
                 yield
-                if is_outermost and self._stop.is_own and self._stop.is_set():
+                if not was_patient and self._stop.is_own and self._stop.is_set():
                     raise Stopped("stopped on request")
             except BaseException as error:
                 self._after(error)
                 raise
             finally:
                 sys.setswitchinterval(turn_s)
-                self._stop.is_patient = not is_outermost
+                self._stop.is_patient = was_patient
                 self._show(Ended())
 
     def read(
@@ -271,50 +191,6 @@ class Lab:
             )
         return self._guards[key]
 
-    def trainer(
-        self, choice: Choice, task: Task, checks: bool, columns: Ints | slice = slice(None)
-    ) -> Callable[[], Training]:
-        """What makes a training here, afresh after each discard. It has the stored readings."""
-        settings, stored = self.link.settings, self.guard_at(self.at).unclaimed
-        routine = Checks(settings.check_repeats * checks, settings.reference_interval)
-        done = sum(reading.kind == TRAINING for reading in stored)
-        choice, task = self.link.resolve(choice, task, self.at)
-        self._show(
-            Started(
-                task,
-                rehearse(
-                    choice,
-                    task,
-                    np.size(columns) if isinstance(columns, np.ndarray) else len(self.receivers),
-                ),
-                stored,
-            )
-        )
-        self.link.rig.expect(lambda: foreseen_patterns(choice, task, routine, done))
-
-        def make() -> Training:
-            self.training = Training(Supervised(choice, task), routine, self.hear, done, columns)
-            return self.training
-
-        return make
-
-    def run_tuning(self, choice: Choice, task: Task, checks: bool = True) -> Outcome:
-        with self.working():
-            make, said = self.trainer(choice, task, checks), len(self.store.messages("relabelled"))
-            outcome = self.run(lambda: tuning(make()), checks)
-            self.deploy(outcome.pattern)
-            result = outcome.to_record(task.surface) | {
-                "at": dict(self.at),
-                "strategy": name_of(choice),
-            }
-            result["gap_db"] = self.link.gap_db([self.at], task.objective, result["pattern"])
-            if task.objective != self.link.task_at(self.at).objective:
-                result["objective"] = asdict(task.objective)
-            self.add_results([result])
-            return replace(
-                outcome, notes=(*outcome.notes, *self.store.messages("relabelled")[said:])
-            )
-
     def hear(self, event: Event) -> None:
         self.store.hear(event)
         self.also_store(event)
@@ -323,9 +199,9 @@ class Lab:
     def _show(self, event: Event) -> None:
         with suppress(Exception):  # nothing that is only for show may end a measurement
             self._display(event)
-            if self.training and perf_counter() > self._next_forecast_s:
+            if perf_counter() > self._next_forecast_s:
                 self._next_forecast_s = perf_counter() + _FORECAST_INTERVAL_S
-                if forecast := self.training.strategy.strategy.forecast():
+                if forecast := self.forecast():
                     self._display(forecast)
 
     def _after(self, error: BaseException) -> None:

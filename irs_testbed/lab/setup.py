@@ -1,12 +1,12 @@
 """A profile made ready to run: its drivers, its calibrations applied, its surface and its task."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
@@ -28,9 +28,6 @@ from irs_testbed.lab.grid import Grid
 from irs_testbed.lab.tasks import changed_task, rehearse
 from irs_testbed.measurement.rig import transmitters_of
 from irs_testbed.profile.schema import PERFECT, Profile
-from irs_testbed.sim.simulation import Simulation
-from irs_testbed.sim.view import View
-from irs_testbed.sim.world import World
 from irs_testbed.strategies.base import Task
 
 _SMALLEST_DEFAULT_BUDGET = 128
@@ -76,7 +73,6 @@ class Setup:
         self.surface = self._surface()
         self.task = self.task_for(profile.campaign.strategy)
         self._tuned = {profile.frequency_hz: (self.surface, self.offsets_db)}
-        self._simulated: dict[float, Surface] = {}
         self.grid = Grid(profile.sweep, self.devices, self.blaming)
 
     @property
@@ -107,7 +103,7 @@ class Setup:
     def at_frequency(self, frequency_hz: float) -> tuple[Surface, list[float | None]]:
         """The surface and the receivers' offsets there. A table that does not reach it refuses."""
         if frequency_hz not in self._tuned:
-            tables = [self._states(board, frequency_hz) for board in self.boards]
+            tables = [self.states_of(board, frequency_hz) for board in self.boards]
             offsets_db = [self._offset_db(receiver, frequency_hz) for receiver in self.receivers]
             surface = self.surface.retuned(frequency_hz / self.profile.frequency_hz, tables[0])
             self._tuned[frequency_hz] = surface, offsets_db
@@ -143,10 +139,6 @@ class Setup:
         except InputError as error:
             raise InputError(f"{self._document.locate(where)}: {error}") from error
 
-    def world(self, real_time: bool, record: TextIO | None = None) -> World:
-        settings, seed = self.profile.simulation, self.task.seed
-        return World(self.simulation, settings, self.devices, seed, real_time, record)
-
     def rehearse(
         self, backend: Backend, strategy: str | None = None, measurements: int | None = None
     ) -> int:
@@ -157,45 +149,6 @@ class Setup:
             if name == PERFECT and backend is Backend.HARDWARE:
                 raise InputError("only a simulation has perfect knowledge. Add --backend sim.")
             return 1 if name == PERFECT else rehearse(name, task, len(self.receivers))
-
-    def simulation(self, view: View | None = None) -> Simulation:
-        settings, view, surface = self.profile.simulation, view or View(), self.surface
-        frequency_hz = self.profile.frequency_hz * view.frequency_ratio
-        with self.blaming("simulation"):
-            tables = [
-                c.states_at(self.profile.frequency_hz) for c in settings.calibration if c.states
-            ]
-            if view.frequency_ratio != 1:
-                surface = self._simulated_surface(view.frequency_ratio)
-                tables += [
-                    c.states_at(frequency_hz)
-                    for c in settings.calibration
-                    if c.states and covers(c.states, frequency_hz)
-                ]
-            return Simulation(
-                surface,
-                settings.scenario,
-                len(self.receivers) or 1,
-                self.task.seed,
-                frequency_hz=frequency_hz,
-                states=tables[-1] if tables else None,
-                jitter_db=settings.jitter_db,
-                quantization_db=settings.quantization_db,
-                drift_db=settings.drift_db,
-                coupling=settings.coupling,
-                stuck_fraction=settings.stuck,
-                channel_change_at=settings.channel_change_at,
-                view=view,
-            )
-
-    def _simulated_surface(self, ratio: float) -> Surface:
-        """An emulated network analyzer may sweep past the boards' tables."""
-        if ratio not in self._simulated:
-            states: Complexes | None = self.surface.states
-            with suppress(InputError):
-                states = self._states(self.boards[0], self.profile.frequency_hz * ratio)
-            self._simulated[ratio] = self.surface.retuned(ratio, states)
-        return self._simulated[ratio]
 
     def _make(self, role: str, options: Any) -> Any:
         with self.blaming(*self._places[options.name]):
@@ -219,7 +172,7 @@ class Setup:
             table = table_for(self.calibrations[receiver.name], "offsets", frequency_hz)
             return table.offset_db_at(frequency_hz) if table else None
 
-    def _states(self, board: Board, frequency_hz: float) -> Complexes | None:
+    def states_of(self, board: Board, frequency_hz: float) -> Complexes | None:
         with self.blaming(*self._places[board.name], "calibration"):
             table = table_for(self.calibrations[board.name], "states", frequency_hz)
             states = table.states_at(frequency_hz) if table else None
@@ -229,7 +182,7 @@ class Setup:
 
     def _surface(self) -> Surface:
         bits = self.boards[0].layout.bits
-        tables = [self._states(board, self.profile.frequency_hz) for board in self.boards]
+        tables = [self.states_of(board, self.profile.frequency_hz) for board in self.boards]
         for board, table in zip(self.boards, tables, strict=True):
             # Two states can be mapped onto any other two, so one-bit tables need not agree.
             same = np.array_equal(np.asarray(table), np.asarray(tables[0]))

@@ -5,9 +5,11 @@ from contextlib import suppress
 from time import perf_counter, sleep
 
 from irs_testbed.core.errors import DeviceError, InputError, Stopped
-from irs_testbed.devices import Motion, Position, Positioner
+from irs_testbed.devices import Motion, Position, Positioner, PositionLost
 
 _TOLERANCES = {"deg": 0.2, "m": 0.001}
+_MOST_PUSHES = 4  # from one place: a run's patience is for links, and not for obstacles
+_CHECK = "Check for an obstacle, a limit switch and the cables."
 
 
 def move(
@@ -16,11 +18,23 @@ def move(
     must_stop: Callable[[], bool],
     instruct: Callable[[str], None],
     real_time: bool,
+    starts: list[Position | None],
 ) -> None:
-    """Return once it is idle and on target. Idle alone may mean not started yet, or stalled."""
+    """Return once it is idle and on target. Idle alone may mean not started yet, or stalled.
+
+    `starts` keeps the places from which attempts at this move began.
+    """
     options, instruction = positioner.options, positioner.instruction(target)
     if _has_arrived(positioner, seen := positioner.poll(), target):
+        starts.clear()
         return
+    if (
+        not instruction
+        and sum(_is_near(positioner, s, seen.position) for s in starts) >= _MOST_PUSHES
+    ):
+        starts.clear()
+        raise PositionLost(f"it does not get past {seen.position} on its way to {target}. {_CHECK}")
+    starts.append(seen.position)
     try:
         positioner.start_move(target)
         if instruction:
@@ -29,18 +43,16 @@ def move(
         while not _has_arrived(positioner, motion := positioner.poll(), target):
             if must_stop():
                 raise Stopped("stopped on request")
-            if motion.position != seen.position or instruction:
+            if instruction or not _is_near(positioner, motion.position, seen.position):
                 seen, changed_s = motion, perf_counter()
             elif perf_counter() - changed_s > options.stall_time_s:
-                raise DeviceError(
-                    f"it stalled at {motion.position} on its way to {target}. Check for an "
-                    "obstacle, a limit switch and the cables."
-                )
+                raise DeviceError(f"it stalled at {motion.position}, short of {target}. {_CHECK}")
             sleep(positioner.poll_interval_s)
     except BaseException:
         with suppress(Exception):  # closing tries again, and warns if it fails
             positioner.stop()
         raise
+    starts.clear()
     settled_s = perf_counter() + options.settling_time_s * real_time
     while (left_s := settled_s - perf_counter()) > 0:
         if must_stop():
@@ -66,9 +78,11 @@ def check_reach(positioner: Positioner, target: Position) -> None:
 
 
 def _has_arrived(positioner: Positioner, motion: Motion, target: Position) -> bool:
-    if motion.is_moving or motion.position is None:
-        return False
-    if isinstance(target, str) or isinstance(motion.position, str):
-        return motion.position == target
+    return not motion.is_moving and _is_near(positioner, motion.position, target)
+
+
+def _is_near(positioner: Positioner, one: Position | None, other: Position | None) -> bool:
+    if one is None or other is None or isinstance(one, str) or isinstance(other, str):
+        return one == other
     tolerance = positioner.options.tolerance or _TOLERANCES[positioner.unit or "deg"]
-    return abs(motion.position - target) <= tolerance + 1e-9
+    return abs(one - other) <= tolerance + 1e-9

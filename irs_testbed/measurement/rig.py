@@ -155,7 +155,7 @@ class Rig:
             device.set_level(changes[LEVEL])
         if "position" in changes:
             must_stop = lambda: self._is_abandoned or self.stop.is_set()  # noqa: E731
-            move(device, changes["position"], must_stop, self.instruct, self.real_time)
+            move(device, changes["position"], must_stop, self.instruct, self.real_time, slot.starts)
         slot.settings = settings
 
     def close(self) -> None:

@@ -32,6 +32,7 @@ class Slot:
         self.identity: str | None = None
         self.is_sound = False  # open, and in step with us as far as we know
         self.settings: dict[str, Any] = {}  # of the point, that it is known to have
+        self.starts: list[Any] = []  # of a positioner's attempts at its move
         self._jobs: SimpleQueue[tuple[Job, Future[Any]] | None] | None = None
         if threaded:
             self._jobs = SimpleQueue()

@@ -8,6 +8,7 @@ import pytest
 
 from irs_testbed import open_run
 from irs_testbed.lab.setup import load_setup
+from irs_testbed.lab.simulated import make_world
 from support import (
     COMMAND,
     ROOT,
@@ -61,7 +62,7 @@ def test_the_minimal_profile_on_the_hardware_backend_against_emulators(tmp_path)
         assert cli("deploy", run).returncode == 0
         assert on_the_board() == result["pattern_hex"]
 
-    room = load_setup(profile).simulation()
+    room = make_world(load_setup(profile)).simulation
     best_dbm, ours_dbm, zeros_dbm = room.true_dbm([room.perfect(), result["pattern"], [0] * 256])
     assert ours_dbm > best_dbm - 0.5
     assert result["measured_dbm"] == pytest.approx(ours_dbm, abs=0.2)

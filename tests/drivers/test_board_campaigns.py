@@ -20,6 +20,7 @@ from irs_testbed.core.errors import InputError
 from irs_testbed.core.units import wavelength_m
 from irs_testbed.lab.emulated_bench import emulated_bench, write_pointed_profile
 from irs_testbed.lab.setup import load_setup
+from irs_testbed.lab.simulated import make_world
 from irs_testbed.measurement.rig import Rig
 from support import (
     CARRIER_HZ,
@@ -75,7 +76,7 @@ def bench(profile):
         assert summary.status == "completed", summary.error
         result = audit(open_run(summary.run), record)
         assert result.is_clean, result
-        truth = setup.simulation()
+        truth = make_world(setup).simulation
         [best_dbm], [ours_dbm] = truth.true_dbm([truth.perfect(), summary.pattern])
         assert best_dbm - ours_dbm < 1
         return summary, result

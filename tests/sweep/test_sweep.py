@@ -7,12 +7,14 @@ import numpy as np
 import pytest
 
 from benchmarks.sweeps import audit, soak
+from irs_drivers.positioners.innco import Innco
 from irs_testbed import IrsError, analyze, open_lab, open_run
 from irs_testbed.campaign.running import resume_campaign
 from irs_testbed.core.reading import Reading
 from irs_testbed.lab.emulated_bench import emulated_bench, write_pointed_profile
 from irs_testbed.lab.interrupts import StopRequest
 from irs_testbed.lab.setup import load_setup
+from irs_testbed.lab.simulated import make_world
 from irs_testbed.measurement.events import Reached
 from irs_testbed.strategies import STRATEGIES
 from support import (
@@ -85,7 +87,7 @@ def test_a_shared_pattern_is_the_best_of_all_and_takes_two_passes(tmp_path):
     summary, setup = campaign(profile, display=events.append), load_setup(profile)
     assert [e.at["table_deg"] for e in events if isinstance(e, Reached)] == [-20, 0, 20] * 2
     every = setup.surface.expand(np.array(list(product([0, 1], repeat=8))))
-    truths = [setup.world(False).truth(None, None, {"table": deg}) for deg in (-20, 0, 20)]
+    truths = [make_world(setup).truth(None, None, {"table": deg}) for deg in (-20, 0, 20)]
     best_dbm = np.min([truth.true_dbm(every) for truth in truths], axis=0).max()
     assert min(p["measured_dbm"][0] for p in summary.points) == pytest.approx(best_dbm, abs=0.02)
 
@@ -93,7 +95,7 @@ def test_a_shared_pattern_is_the_best_of_all_and_takes_two_passes(tmp_path):
 @pytest.mark.parametrize("backend", ["sim", "emulator"])
 def test_one_trace_serves_a_whole_frequency_axis_and_keeps_its_phase(backend, tmp_path):
     profile = swept(tmp_path, BAND, ANGLES, receivers=VNA, strategy="codebook", measurements=6)
-    run, world = open_run(campaign(profile, backend).run), load_setup(profile).world(False)
+    run, world = open_run(campaign(profile, backend).run), make_world(load_setup(profile))
     assert len(run.results) == 15 and run.result["measurements"] == 3 * 6
     assert run.training.sum() == 5 * 3 * 6
     for part in run.split():
@@ -271,3 +273,13 @@ def test_a_script_sets_the_point_of_its_readings(backend, tmp_path):
         moved | {"level_dbm": -20, "place": "door"},
     ]
     assert analyze(lab.path).points[-1].pattern.tolist() == outcome.pattern.tolist()
+
+
+def test_a_blocked_table_is_not_pushed_for_the_whole_of_the_patience(tmp_path):
+    table = TABLE | {"stall_time": "50 ms"}
+    far = {"axis": "table", "values": [16]}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Innco, "start_move", lambda self, target: moves.append(target))
+        moves, profile = [], swept(tmp_path, far, positioners=[table])
+        summary = campaign(profile, "emulator")
+    assert summary.status == "failed" and "does not get past 0" in summary.error and len(moves) == 4

@@ -1,0 +1,60 @@
+"""The simulated room that a profile describes."""
+
+from contextlib import suppress
+from functools import cache, partial
+from typing import TextIO
+
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.surface import Surface
+from irs_testbed.devices.calibration import covers
+from irs_testbed.lab.setup import Setup
+from irs_testbed.sim.simulation import Simulation
+from irs_testbed.sim.view import View
+from irs_testbed.sim.world import World
+
+
+def make_world(setup: Setup, real_time: bool = False, record: TextIO | None = None) -> World:
+    surface_at = cache(partial(_surface_at, setup))
+
+    def simulate(view: View) -> Simulation:
+        return _simulation(setup, surface_at(view.frequency_ratio), view)
+
+    return World(
+        simulate, setup.profile.simulation, setup.devices, setup.task.seed, real_time, record
+    )
+
+
+def _surface_at(setup: Setup, ratio: float) -> Surface:
+    if ratio == 1:
+        return setup.surface
+    with suppress(InputError):  # an emulated network analyzer may sweep past the boards' tables
+        return setup.surface.retuned(
+            ratio, setup.states_of(setup.boards[0], setup.profile.frequency_hz * ratio)
+        )
+    return setup.surface.retuned(ratio, setup.surface.states)
+
+
+def _simulation(setup: Setup, surface: Surface, view: View) -> Simulation:
+    settings, carrier_hz = setup.profile.simulation, setup.profile.frequency_hz
+    frequency_hz = carrier_hz * view.frequency_ratio
+    with setup.blaming("simulation"):
+        tables = [
+            table.states_at(frequency_hz if covers(table.states, frequency_hz) else carrier_hz)
+            for table in settings.calibration
+            if table.states
+        ]
+        return Simulation(
+            surface,
+            settings.scenario,
+            len(setup.receivers) or 1,
+            setup.task.seed,
+            frequency_hz=frequency_hz,
+            states=tables[-1] if tables else None,
+            jitter_db=settings.jitter_db,
+            quantization_db=settings.quantization_db,
+            drift_db=settings.drift_db,
+            coupling=settings.coupling,
+            stuck_fraction=settings.stuck,
+            channel_change_at=settings.channel_change_at,
+            view=view,
+        )
