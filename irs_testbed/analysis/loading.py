@@ -121,6 +121,7 @@ def _load_log(path: Path, hardware: Hardware, options: LogOptions) -> Recording:
         row_word=log.row_word,
         method=method,
         backend=companion.backend if companion else None,
+        surfaces=companion.surfaces if companion and surface is companion.surface else {},
         layout=log.layout,
         skipped=log.skipped,
         notes=notes,

@@ -26,13 +26,21 @@ def report(
     figures: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write each figure as PDF, SVG and PNG.")
     ] = None,
+    angle: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CONDITION", help="A log's angle in degrees, if its name does not say."
+        ),
+    ] = None,
     force: ForceOption = False,
 ) -> None:
     """Write one HTML page about a run or a log. It needs no network."""
     from irs_testbed.console.analysis import print_caveats
+    from irs_testbed.report.curves import with_angle
     from irs_testbed.report.page import default_path, write_report
 
     recording, method = options.load(source)
+    recording = with_angle(recording, angle) if angle else recording
     path = out or default_path(recording)
     verb = "Replaced" if path.exists() else "Wrote"
     findings = write_report(recording, method, path, figures, force)

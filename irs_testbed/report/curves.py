@@ -1,7 +1,7 @@
 """Powers along one axis: polar over an angle, bars over names, and otherwise lines."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,9 @@ from matplotlib.axis import XAxis
 from matplotlib.ticker import MaxNLocator
 
 from irs_testbed.core.arrays import Floats, Ints
-from irs_testbed.core.axes import Axis
+from irs_testbed.core.axes import Axis, axes_of
+from irs_testbed.core.errors import InputError, unknown_name
+from irs_testbed.core.recording import Recording
 from irs_testbed.lab.grid import MEASUREMENTS
 from irs_testbed.report import canvas
 from irs_testbed.report.slices import thinned
@@ -20,7 +22,7 @@ _ANGLE = re.compile(r"(?i)angle|azim|elev|theta|θ|φ|°|(?<![a-z])(phi|az|el|de
 _RADIANS = re.compile(r"(?i)(?<![a-z])rad")
 _POLAR_SPANS_DEG = 30, 360
 _POLAR_RANGE_DB, _LEAST_RANGE_DB = 40, 1
-_MOST_MARKERS, _MOST_NAMES, _MOST_BARS = 30, 24, 60
+_MOST_MARKERS, _MOST_NAMES, _MOST_BARS, _MOST_TICKS = 30, 24, 60, 6
 _LINE: dict[str, Any] = {"markersize": 3, "linewidth": 1.3}
 
 
@@ -29,6 +31,21 @@ class Curve:
     label: str | None
     spread_dbm: Floats  # (3, X): the mean, lowest and highest
     style: dict[str, Any]
+
+
+def with_angle(recording: Recording, name: str) -> Recording:
+    """The same log, where this condition is in degrees."""
+    numeric = [axis.name for axis in axes_of(recording) if axis.is_numeric]
+    if recording.is_run or not numeric:
+        raise InputError("--angle is for a log with conditions that are numbers. Leave it out.")
+    if name not in numeric:
+        raise InputError(f"--angle: {unknown_name('condition', name, numeric)}")
+    renamed = "column " * name.isdigit() + name.removesuffix("_deg") + "_deg"
+    if renamed in recording.axes:
+        return recording
+    return replace(
+        recording, axes={renamed if k == name else k: v for k, v in recording.axes.items()}
+    )
 
 
 def is_polar(axis: Axis) -> bool:
@@ -50,7 +67,9 @@ def ruled(ruler: Ruler, axis: Axis, places: Ints) -> Floats:
         slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
         ruler.set_ticks(ticks, names, **(slant if is_crowded else {}))
         return np.arange(len(places), dtype=float)
-    if (values % 1 == 0).all() and scale == 1:
+    if len(values) <= _MOST_TICKS and (np.diff(values) >= np.ptp(values) / 10).all():
+        ruler.set_ticks(values / scale, [f"{v:.7g}".replace("-", "−") for v in values / scale])
+    elif (values % 1 == 0).all() and scale == 1:
         ruler.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 3, 5, 10]))
     return values / scale
 

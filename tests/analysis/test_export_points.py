@@ -11,6 +11,7 @@ from scipy.io import loadmat
 
 from built_runs import LEVEL_DBM, beams, build_run, s21, traces
 from irs_testbed import open_run
+from irs_testbed.analysis.companion import read_companion
 from irs_testbed.analysis.export import export_file, export_text
 from irs_testbed.core.errors import InputError
 from irs_testbed.logs import read_codebook
@@ -63,6 +64,14 @@ def test_csv_leaves_a_missing_setting_empty_and_a_name_text(script):
     export_text(script, script.method, "csv", text := io.StringIO())
     settings = [tuple(line.split(",")[5:7]) for line in text.getvalue().splitlines()[1::6]]
     assert settings == [("", ""), ("30.0", ""), ("30.0", "'=door")]
+
+
+def test_the_companion_keeps_the_surface_at_each_frequency(run, tmp_path):
+    retuned = run.surface.retuned(1.1, [1, 0.5j])
+    path = export(replace(run, surfaces={6e9: retuned}), "csv", tmp_path / "a.csv")
+    [(hz, surface)] = read_companion(path).surfaces.items()
+    assert hz == 6e9 and surface.states.tolist() == [1, 0.5j]
+    np.testing.assert_allclose(surface.positions, 1.1 * run.surface.positions)
 
 
 def test_netcdf_selects_results_and_mean_powers_by_their_axes(run, tmp_path):

@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 
 from built_runs import LEVEL_DBM, beams, build_run, s21, traces
 from irs_testbed import open_run
+from irs_testbed.core.errors import InputError
+from irs_testbed.report.curves import with_angle
 from irs_testbed.report.page import write_report
 from irs_testbed.report.point_charts import charts_of
 from irs_testbed.report.point_findings import investigate_points
@@ -112,6 +114,15 @@ def test_a_log_that_only_names_its_patterns_is_ranked(run):
         labels[n] for n in order
     ]
     np.testing.assert_allclose(axes.lines[0].get_xdata(), np.sort(power_dbm)[::-1], 1e-5)
+
+
+def test_a_logs_angle_can_be_named(run):
+    axes = {"1": run.axes["table_deg"], "2": run.axes["frequency_hz"]}
+    log = replace(run, axes=axes, codebook=None, labels=list("abcd"), status=None, results=[])
+    assert drawn(log, "tuned-axis_1")[1].name == "rectilinear"
+    assert drawn(with_angle(log, "1"), "tuned-column_1_deg")[1].name == "polar"
+    with pytest.raises(InputError, match="--angle"):
+        with_angle(log, "3")
 
 
 def test_axes_that_change_together_are_drawn_in_the_order_measured(run):
