@@ -96,7 +96,7 @@ def draw(
         high_dbm = 5 * np.ceil(high_dbm / 5 + 0.05)
         floor_dbm = max(5 * np.floor(low_dbm / 5 - 1), high_dbm - _POLAR_RANGE_DB)
         axes.set_ylim(floor_dbm, high_dbm)
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], prune="lower"))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], prune="both"))
         host.set_xlabel(f"Radius: {power_label}. Angle: {canvas.drawable([axis.stem], 'Axis')[0]}")
     else:
         axes, x, floor_dbm = host, ruled(host.xaxis, axis, places), -np.inf
@@ -141,7 +141,7 @@ def _polar(host: Axes, axis: Axis, angles_deg: Floats) -> Axes:
         (s for s in (-90, 0, -180) if 0 <= angles_deg[0] - s <= angles_deg[-1] - s <= 180), None
     )
     host.set(xticks=[], yticks=[], frame_on=False, box_aspect=1 if start_deg is None else 0.6)
-    bounds = (0.08, 0.08, 0.84, 0.84) if start_deg is None else (0.07, -0.24, 0.86, 0.86 / 0.6)
+    bounds = (0.11, 0.11, 0.78, 0.78) if start_deg is None else (0.07, -0.24, 0.86, 0.86 / 0.6)
     axes: Any = host.inset_axes(bounds, projection="polar")
     axes.set_in_layout(False)
     axes.set_theta_direction(-1)
