@@ -13,6 +13,7 @@ receivers:
   - name: s21
     driver: rohde-schwarz-znb # or keysight-pna, keysight-ena, copper-mountain, nanovna
     resource:                 # FILL IN: TCPIP::HOST::5025::SOCKET
+    level: -10 dBm            # of its source. Without it, the analyzer keeps its own
     # correction: interpolate # if your calibrated sweep does not hold these frequencies
 
 sweep:

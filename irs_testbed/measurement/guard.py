@@ -21,7 +21,7 @@ from irs_testbed.measurement.events import Listener, Relabelled, Waiting
 from irs_testbed.measurement.plan import Plan, Result, Script, measure
 
 _QUICK_ATTEMPTS = 50  # without a pause between them
-_FEWEST_ATTEMPTS = 6
+_FEWEST_ATTEMPTS = 10
 _LEAST_FALL_DB, _FALL_SIGMAS = 4.0, 4.0  # of a known pattern, for the signal to count as gone
 _NEAR_FLOOR_DB = 6.0
 
@@ -143,7 +143,7 @@ class Guard:
             """The patterns still matter. If only the level has fallen, it may yet return."""
             is_reversed = np.subtract(*probes_dbm.mean(axis=0)) < 0
             is_due = len(probes_dbm) >= (_FEWEST_ATTEMPTS if is_reversed else _QUICK_ATTEMPTS)
-            return is_due and not is_back(probes_dbm) and _differ(probes_dbm[-16:])
+            return is_due and not is_back(probes_dbm) and _differ(probes_dbm[-32:])
 
         if witness_dbm < known_dbm - fall_db:
             spoilt = self._discard_dropout(k, name, witness_dbm, known_dbm)
@@ -205,7 +205,8 @@ class Guard:
             wait_s = pause_s(attempt - _QUICK_ATTEMPTS)
             if (left_s := left_s - wait_s) < 0:
                 raise DeviceError(f"gave up after {format_duration(self._patience_s)}: {reason}")
-            receiver = k if reopen and (wait_s or not attempt) else None
+            # A receiver that froze on a low value looks like a lost signal.
+            receiver = k if wait_s or (reopen and not attempt) else None
             probes = yield from measure(PROBE, patterns, Waiting(reason, wait_s, left_s, receiver))
             probes_dbm.append(_levels(probes)[:, k])
             if is_over(np.array(probes_dbm)):
@@ -223,5 +224,6 @@ def _noise_db(readings: Sequence[Reading]) -> Floats:
 
 
 def _differ(probes_dbm: Floats) -> bool:
-    """Whether the two columns of (attempts, 2) levels are beyond doubt not the same."""
-    return bool(shows_effect(np.tile([0, 1], len(probes_dbm)), probes_dbm.reshape(-1, 1))[0])
+    """Whether the columns of (attempts, 2) levels differ. A wait asks often, so it tests twice."""
+    halves = np.array_split(probes_dbm, 2)
+    return all(shows_effect(np.tile([0, 1], len(h)), h.reshape(-1, 1))[0] for h in halves)

@@ -80,7 +80,7 @@ def one_seed(job):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=1_000_000)
+    parser.add_argument("--first-seed", type=int, default=2_000_000)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--strategy", action="append", choices=STRATEGIES)
     options = parser.parse_args()

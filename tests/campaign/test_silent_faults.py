@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 
+from benchmarks import silent_faults
 from irs_testbed import IrsError, Simulation, Surface, analyze, open_run, tune
 from support import campaign, cli, write_profile
 
@@ -195,3 +196,16 @@ def test_tune_hands_over_its_readings_with_the_exception(error):
 def test_tune_casts_nothing_in_silence(returned):
     with pytest.raises(IrsError, match=re.escape("measure")):
         tune(SURFACE, lambda _: returned)
+
+
+@pytest.mark.parametrize(
+    ("strategy", "seed", "fault"),
+    [
+        ("random", 1_000_031, "dropout={at: 43, readings: 30}"),  # its noise looks like an effect
+        ("greedy", 1_000_174, "frozen_receiver={at: 49}"),  # in a null, so it looks like a dropout
+    ],
+)
+def test_faults_that_look_like_something_else(strategy, seed, fault):
+    summary, run = silent_faults.run(strategy, seed, f"simulation.{fault}")
+    assert summary.status == "completed" and summary.discarded
+    assert used_dbm(run).min() > -100 and np.diff(used_dbm(run)).all()
