@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint reference soak pace silent-faults sweeps report-speed
+.PHONY: demo test lint reference soak pace silent-faults sweeps report-speed log-layouts log-speed
 
 demo: $(VENV)/.installed
 	$(BIN)/irs-testbed campaign run profiles/lab.yaml --backend emulator
@@ -19,7 +19,7 @@ lint: $(VENV)/.installed-dev
 reference: $(VENV)/.installed
 	$(BIN)/irs-testbed schema --markdown > docs/profile-reference.md
 
-soak pace silent-faults sweeps report-speed: $(VENV)/.installed-dev
+soak pace silent-faults sweeps report-speed log-layouts log-speed: $(VENV)/.installed-dev
 	PYTHONPATH=tests $(BIN)/python -m benchmarks.$(subst -,_,$@)
 
 $(BIN)/python:

@@ -7,6 +7,7 @@ import numpy as np
 
 from irs_testbed.analysis.drift import find_drift
 from irs_testbed.analysis.groups import describe_groups
+from irs_testbed.analysis.ranking import Ranking, hex_of, label_of, rank_patterns
 from irs_testbed.core.arrays import Floats, Ints, as_dbm, listed, to_dbm, to_mw
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.objective import Objective
@@ -21,6 +22,8 @@ from irs_testbed.strategies.base import Task
 from irs_testbed.strategies.catalog import STRATEGIES, Supervised
 
 MEASURE_BOTH = "The best reading beats the prediction, perhaps by luck. Measure both to choose."
+_UNCHECKED = "Too few readings could be held out to know the fit's error. Measure its pattern."
+_FEWEST_HELD_OUT = 6  # the RMS of so many misses is itself uncertain by 30%
 _DEEPEST_BOUND = 0.01  # of the predicted amplitude: an interval stops 40 dB down
 _POOR_FIT = 0.7  # held-out error over the readings' own spread
 _WORTH_TRYING_DB = 0.1
@@ -46,6 +49,7 @@ class Analysis:
     interval_dbm: Floats | None = None  # (K, 2): for 90% of the readings of `pattern`
     holdout_rmse_db: Floats | None = None  # (K,)
     is_inconclusive: bool = False  # the patterns had no effect
+    ranking: Ranking | None = None  # for a log that numbers or names its patterns, or has no fit
 
     @property
     def at(self) -> Point:
@@ -80,10 +84,20 @@ class Analysis:
             "baseline_dbm": listed(recording.baseline_dbm),
             "measured_dbm": result.get("measured_dbm"),
             "gain_db": result.get("gain_db"),
-            "best_measured": None
-            if self.best_row is None
-            else _describe_row(recording, self.best_row),
+            "best_measured": self._best_measured(),
+            "ranking": self.ranking and self.ranking.to_record(recording),
             "notes": self.notes,
+        }
+
+    def _best_measured(self) -> dict[str, Any] | None:
+        if (row := self.best_row) is None:
+            return None
+        recording, ranking = self.recording, self.ranking
+        return {
+            "where": f"{recording.row_word} {recording.numbers[row]}",
+            "label": label_of(recording, row),
+            "pattern_hex": hex_of(recording, row),
+            "power_dbm": listed(ranking.power_dbm[0] if ranking else recording.power_dbm[row]),
         }
 
     def __repr__(self) -> str:
@@ -105,15 +119,6 @@ def describe_source(recording: Recording) -> dict[str, Any]:
     }
 
 
-def _describe_row(recording: Recording, row: int) -> dict[str, Any]:
-    assert recording.codebook is not None
-    return {
-        "where": f"{recording.row_word} {recording.numbers[row]}",
-        "pattern_hex": recording.surface.to_hex(recording.codebook[recording.pattern_numbers[row]]),
-        "power_dbm": listed(recording.power_dbm[row]),
-    }
-
-
 def own_result(recording: Recording, method: Method) -> dict[str, Any] | None:
     """The result of the run's tuning, unless the user has asked for another method."""
     result = None if method.is_chosen else recording.result
@@ -125,6 +130,10 @@ def analyze_recording(recording: Recording, method: Method, is_alone: bool = Tru
     goal, rows = method.objective, np.flatnonzero(recording.training)
     goal.check(len(recording.receivers))
     result, notes = own_result(recording, method), list(recording.notes)
+    if recording.codebook is None:
+        return _ranked(
+            Analysis(recording, method, np.zeros((len(rows), len(recording.units))), None, notes)
+        )
     is_known = result is not None and not is_alone
     no_drift_db = np.zeros((len(rows), len(recording.receivers)))
     drift_db, drift_notes = (no_drift_db, []) if is_known else find_drift(recording)
@@ -137,11 +146,22 @@ def analyze_recording(recording: Recording, method: Method, is_alone: bool = Tru
     try:
         analysis = analysis if is_known else _fitted(analysis, result, [*notes, *drift_notes])
     except InputError as error:
-        if is_alone and result is None:
+        if is_alone and result is None and not recording.labels:
             raise NoFitError(f"{recording.path}: {error}{_why_so_few(recording)}") from error
         analysis = replace(analysis, notes=[*notes, f"There is no fit: {error}"])
+    if recording.labels or not (analysis.fit or recording.is_run):
+        analysis = _ranked(analysis)
     return (
         _with_own_figures(analysis, result) if result and not analysis.is_inconclusive else analysis
+    )
+
+
+def _ranked(analysis: Analysis) -> Analysis:
+    ranking = rank_patterns(analysis.recording, analysis.method.objective)
+    return (
+        replace(analysis, ranking=ranking, best_row=ranking.rows[0])
+        if len(ranking.rows)
+        else analysis
     )
 
 
@@ -170,14 +190,16 @@ def _fitted(analysis: Analysis, result: dict[str, Any] | None, notes: list[str])
     predicted_dbm = fit.predict(pattern)
     notes += [*fit.warnings, *_cautions(recording, goal, fit)]
     notes += [MEASURE_BOTH] * bool(scores_db.max() > goal.score_db(predicted_dbm))
+    is_checked = np.isfinite(fit.holdout_dbm).all(axis=1).sum() >= _FEWEST_HELD_OUT
+    notes += [_UNCHECKED] * (not is_checked)
     return replace(
         analysis,
         notes=notes,
         fit=fit,
         pattern=pattern,
         predicted_dbm=predicted_dbm,
-        interval_dbm=interval_of(pattern, fit, as_dbm(values)),
-        holdout_rmse_db=fit.holdout_rmse_db,
+        interval_dbm=interval_of(pattern, fit, as_dbm(values)) if is_checked else None,
+        holdout_rmse_db=fit.holdout_rmse_db if is_checked else None,
     )
 
 
@@ -262,8 +284,9 @@ def _cautions(recording: Recording, goal: Objective, fit: Fit) -> list[str]:
     spread_db = recording.power_dbm[recording.training].std(axis=0)
     if not recording.is_run and (fit.holdout_rmse_db > _POOR_FIT * spread_db).any():
         cautions.append(
-            "A log fits this poorly when it is short, spans several positions (choose one with "
-            "--where), or has more bits per element (--bits). Do not rely on this pattern."
+            "A log fits this poorly when it is short, spans several positions (name their column "
+            "with --condition), or has more bits per element (--bits). "
+            "Do not rely on this pattern."
         )
     if goal.suppressed(len(recording.receivers)).any():
         cautions.append("Real boards miss a predicted null by several dB. Measure this pattern.")

@@ -4,18 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
 from irs_testbed.analysis.companion import companion_path, read_companion
-from irs_testbed.analysis.surfaces import surface_of_boards, surface_of_patterns, surface_of_shape
+from irs_testbed.analysis.surfaces import layout_of, surface_of_boards, surface_of_shape
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.objective import Objective
 from irs_testbed.core.recording import Method, Recording
 from irs_testbed.core.surface import Surface
 from irs_testbed.core.units import parse_quantity
 from irs_testbed.lab.setup import load_setup
-from irs_testbed.logs import LogOptions, is_export, read_log
-from irs_testbed.storage.database import is_run
+from irs_testbed.logs import LogOptions, Progress, is_export, no_progress, read_log
+from irs_testbed.storage.database import FILE_NAME, is_run
 from irs_testbed.storage.run import open_run
 
 
@@ -26,6 +24,7 @@ class Hardware:
     surface: Surface | None = None
     receivers: list[str] = field(default_factory=list)  # those that `method` is meant for
     method: Method | None = None
+    mask_bits: Sequence[int] | None = None
     bits: int | None = None  # if that is all that is known
     notes: list[str] = field(default_factory=list)
 
@@ -46,22 +45,26 @@ def describe_hardware(
         method = Method(
             setup.task.objective, setup.task.estimator, setup.task.optimizer, setup.task.seed
         )
-        return Hardware(setup.surface, [receiver.name for receiver in setup.receivers], method)
+        names = [receiver.name for receiver in setup.receivers]
+        return Hardware(setup.surface, names, method, setup.boards[0].layout.mask_bits)
     if boards:
         frequency_hz = parse_quantity(frequency, "Hz") if frequency else None
         if frequency_hz is not None and frequency_hz < 1e6:
             raise InputError(f"--frequency {frequency} is below 1 MHz. Add its unit, as in 5.3GHz.")
         surface, assumed = surface_of_boards(boards, frequency_hz)
-        return Hardware(surface, notes=[assumed] if assumed else [])
+        mask_bits = layout_of(boards[0], frequency_hz).mask_bits
+        return Hardware(surface, mask_bits=mask_bits, notes=[assumed] if assumed else [])
     return Hardware(surface_of_shape(shape, bits or 1)) if shape else Hardware(bits=bits)
 
 
-def load_recording(path: Path, hardware: Hardware, options: LogOptions) -> Recording:
+def load_recording(
+    path: Path, hardware: Hardware, options: LogOptions, progress: Progress = no_progress
+) -> Recording:
     if not path.exists():
         raise InputError(f"there is no run or log at {path}. Check the path.")
-    if is_run(path):
+    if is_run(path) and (path.is_file() or (path / FILE_NAME).exists()):
         return _load_run(path, hardware, options)
-    return _load_log(path, hardware, options)
+    return _load_log(path, hardware, options, progress)
 
 
 def _load_run(path: Path, hardware: Hardware, options: LogOptions) -> Recording:
@@ -78,24 +81,18 @@ def _load_run(path: Path, hardware: Hardware, options: LogOptions) -> Recording:
     return replace(recording, surface=theirs, method=method, notes=hardware.notes)
 
 
-def _load_log(path: Path, hardware: Hardware, options: LogOptions) -> Recording:
-    companion = read_companion(path)
-    if companion and not is_export(path, options):
+def _load_log(path: Path, hardware: Hardware, options: LogOptions, progress: Progress) -> Recording:
+    companion = read_companion(path) if path.is_file() else None
+    if companion and not is_export(path):
         companion = None  # left over from an export that another file has replaced
     surface = hardware.surface or (companion.surface if companion and not hardware.bits else None)
     try:
-        log = read_log(path, surface, options)
+        log = read_log(path, surface, options, hardware.mask_bits, progress, hardware.bits)
     except InputError as error:
         if companion and surface is companion.surface:
             raise InputError(f"{error} (The surface is from {companion_path(path)}.)") from error
         raise
-    patterns, notes = log.patterns, [*log.notes, *hardware.notes]
-    if surface is None:
-        surface, patterns = surface_of_patterns(patterns, log.is_hex, hardware.bits)
-        notes.append(
-            f"The surface was taken as {surface.n_elements} elements of {surface.bits} bit(s) "
-            "with ideal states. --board, --profile, or --shape and --bits describe it."
-        )
+    notes = log.notes + hardware.notes * (log.codebook is not None)
     method, known = Method(), companion or hardware
     if known.method:
         objective = _carried_over(known.method.objective, known.receivers, log.receivers)
@@ -105,25 +102,11 @@ def _load_log(path: Path, hardware: Hardware, options: LogOptions) -> Recording:
                 f"{', '.join(known.receivers)}, not for this log's, so max-min is the default."
             )
         method = replace(known.method, objective=objective or Objective())
-    codebook, pattern_numbers = np.unique(patterns, axis=0, return_inverse=True)
-    return Recording(
-        path=path,
-        surface=surface,
-        receivers=log.receivers,
-        units=log.units,
-        kinds=log.kinds,
-        codebook=codebook,
-        pattern_numbers=pattern_numbers.ravel(),
-        point_numbers=np.zeros(len(patterns), int),
-        power_dbm=log.power_dbm,
-        time_s=log.time_s,
-        numbers=log.lines,
-        row_word=log.row_word,
+    return replace(
+        log,
         method=method,
         backend=companion.backend if companion else None,
         surfaces=companion.surfaces if companion and surface is companion.surface else {},
-        layout=log.layout,
-        skipped=log.skipped,
         notes=notes,
     )
 

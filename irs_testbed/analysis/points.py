@@ -1,17 +1,20 @@
 """`analyze`: one analysis for each point of a recording."""
 
 import os
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from irs_testbed.analysis.answer import Analysis, analyze_recording, describe_source
+from irs_testbed.analysis.joint import axes_named, one_pattern_across
 from irs_testbed.analysis.loading import Hardware, load_recording
 from irs_testbed.core.objective import Objective, as_objective
 from irs_testbed.core.recording import Method, Recording
 from irs_testbed.core.summary import INCONCLUSIVE
 from irs_testbed.core.surface import Surface
-from irs_testbed.logs import LogOptions
+from irs_testbed.logs import LogOptions, Progress, no_progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,28 +28,45 @@ class Analyses:
 
     @property
     def notes(self) -> list[str]:
-        return [*self.recording.notes, *(self.recording.result or {}).get("notes", [])]
+        """Those on the whole, and then the first of each kind that the points have."""
+        kinds: dict[str, list[str]] = {}
+        for note in (note for point in self.points for note in point.notes):
+            kinds.setdefault(re.sub(r"[\d.,]+", "", note), []).append(note)
+        own = [
+            f"At {len(same):,} of {len(self.points):,} points: {same[0]}" for same in kinds.values()
+        ]
+        return [*self.recording.notes, *(self.recording.result or {}).get("notes", []), *own]
 
-    def to_record(self) -> dict[str, Any]:
-        """What `analyze --json` prints."""
+    def records(self) -> Iterator[dict[str, Any]]:
+        return ({"at": point.at, **point.to_record()} for point in self.points)
+
+    def to_record(self, lazily: bool = False) -> dict[str, Any]:
+        """What `analyze --json` prints. `lazily` leaves `points` an iterator, to save memory."""
         status = INCONCLUSIVE if self.is_inconclusive else self.recording.status
-        points = [{"at": point.at, **point.to_record()} for point in self.points]
         return describe_source(self.recording) | {
             "status": status,
             "notes": self.notes,
-            "points": points,
+            "points": self.records() if lazily else list(self.records()),
         }
 
 
-def analyze_points(recording: Recording, method: Method) -> Analysis | Analyses:
-    parts = recording.split()
-    is_alone = len(parts) == 1 and "points" not in (recording.result or {})
-
-    def of(part: Recording) -> Analysis:
-        part = part if is_alone else replace(part, notes=[], skipped=[])
-        return analyze_recording(part, method if method.is_chosen else part.method, is_alone)
-
-    return of(parts[0]) if is_alone else Analyses(recording, [of(part) for part in parts])
+def analyze_points(
+    recording: Recording,
+    method: Method,
+    tune_all: Sequence[str] = (),
+    progress: Progress = no_progress,
+) -> Analysis | Analyses:
+    """`tune_all` names the conditions for all of whose values one pattern is wanted."""
+    across = axes_named(recording, tune_all)
+    method = replace(method, is_chosen=True) if across else method
+    if len(recording.points) == 1 and "points" not in (recording.result or {}):
+        [part] = recording.split()
+        return analyze_recording(part, method if method.is_chosen else part.method)
+    points = []
+    for part in replace(recording, notes=[], skipped=[], layout=None).split():
+        points.append(analyze_recording(part, method if method.is_chosen else part.method, False))
+        progress("points analyzed", len(points), len(recording.points))
+    return Analyses(recording, one_pattern_across(points, across) if across else points)
 
 
 def analyze(
@@ -54,6 +74,7 @@ def analyze(
     surface: Surface | None = None,
     objective: Objective | str | None = None,
     method: str | None = None,
+    tune_all: Sequence[str] = (),
     **log_options: Any,
 ) -> Analysis | Analyses:
     """The best pattern for a run or a log, as `irs-testbed analyze` finds it.
@@ -65,4 +86,4 @@ def analyze(
     usual = recording.method
     goal = usual.objective if objective is None else as_objective(objective)
     chosen = replace(usual, objective=goal, estimator=method or usual.estimator, is_chosen=True)
-    return analyze_points(recording, chosen if objective or method else usual)
+    return analyze_points(recording, chosen if objective or method else usual, tune_all)

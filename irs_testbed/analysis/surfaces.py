@@ -1,13 +1,11 @@
-"""The surface that a log was measured on: from a driver, from a shape, or from the log alone."""
+"""The surface that a log was measured on: from a driver, or from a shape."""
 
-import math
 import re
 from collections.abc import Sequence
 
 import numpy as np
 from pydantic import ValidationError
 
-from irs_testbed.core.arrays import Ints
 from irs_testbed.core.bundled_files import bundled_folder
 from irs_testbed.core.errors import InputError, excerpt
 from irs_testbed.core.surface import Panel, Surface
@@ -23,7 +21,7 @@ def surface_of_boards(drivers: Sequence[str], frequency_hz: float | None) -> tup
     """Boards of one kind, side by side, and a sentence on what had to be assumed."""
     if len(set(drivers)) > 1:
         raise InputError("--board takes boards of one kind. Describe a mixture with --profile.")
-    layout, states, assumed = _layout(drivers[0], frequency_hz), None, ""
+    layout, states, assumed = layout_of(drivers[0], frequency_hz), None, ""
     if layout.state_table:
         table = read_calibration(bundled_folder("calibration") / layout.state_table)
         if frequency_hz is None:
@@ -46,7 +44,7 @@ def surface_of_boards(drivers: Sequence[str], frequency_hz: float | None) -> tup
     return Surface.of_panels(panels, layout.bits, states), assumed
 
 
-def _layout(name: str, frequency_hz: float | None) -> Layout:
+def layout_of(name: str, frequency_hz: float | None) -> Layout:
     driver = load_driver("board", name)
     try:
         options = driver.Options.model_validate({"driver": name, "name": "board"})
@@ -70,25 +68,3 @@ def surface_of_shape(shape: str, bits: int) -> Surface:
     if not match:
         raise InputError(f"--shape {excerpt(shape)}: write ROWSxCOLUMNS, as in 16x16.")
     return Surface(int(match[1]), int(match[2]), bits, spacing=None)
-
-
-def surface_of_patterns(patterns: Ints, is_hex: bool, bits: int | None) -> tuple[Surface, Ints]:
-    """The plainest surface that could have had these patterns, and its states for them.
-
-    Hex comes in as one element a bit.
-    """
-    needed_bits = max(int(patterns.max()).bit_length(), 1)
-    bits = bits or needed_bits
-    if bits < needed_bits:
-        raise InputError(f"--bits {bits} is too few: the log holds state {patterns.max()}.")
-    if is_hex and bits > 1:
-        if patterns.shape[1] % bits:
-            raise InputError(
-                f"patterns of {patterns.shape[1]} bits do not divide into elements of {bits}. "
-                "Add --shape ROWSxCOLUMNS."
-            )
-        places = (1 << np.arange(bits - 1, -1, -1)).astype(np.uint8)
-        patterns = patterns.reshape(len(patterns), -1, bits) @ places
-    count = patterns.shape[1]
-    rows = side if (side := math.isqrt(count)) ** 2 == count else 1
-    return Surface(rows, count // rows, bits, spacing=None), patterns

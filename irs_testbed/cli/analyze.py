@@ -1,22 +1,39 @@
 """`irs-testbed analyze`."""
 
+from typing import Annotated
+
 import typer
 
 from irs_testbed.cli.options import JsonOption
 from irs_testbed.cli.source_options import SourceArgument, SourceOptions, with_source_options
 from irs_testbed.console import terminal
+from irs_testbed.console.counter import counter
 from irs_testbed.core.summary import INCONCLUSIVE_EXIT_CODE
 
 
 @with_source_options
-def analyze(source: SourceArgument, options: SourceOptions, as_json: JsonOption = False) -> None:
+def analyze(
+    source: SourceArgument,
+    options: SourceOptions,
+    tune_all: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CONDITION", help="Find one pattern for all of its values."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
     """Find the best pattern from a run or from your own log. No hardware is needed."""
-    from irs_testbed.analysis.points import analyze_points
+    from irs_testbed.analysis.points import Analyses, analyze_points
     from irs_testbed.console.analysis import print_analysis, print_caveats
 
-    analysis = analyze_points(*options.load(source))
+    recording, method = options.load(source)
+    with counter(terminal.err) as progress:
+        analysis = analyze_points(recording, method, tune_all or (), progress)
     if as_json:
-        terminal.print_json(analysis.to_record())
+        terminal.print_json(
+            analysis.to_record(lazily=True)
+            if isinstance(analysis, Analyses)
+            else analysis.to_record()
+        )
     else:
         print_analysis(terminal.out, analysis)
     print_caveats(terminal.err if as_json else terminal.out, analysis.recording, analysis.notes)

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from irs_testbed.console import terminal
+from irs_testbed.console.counter import counter
 from irs_testbed.core.limits import MAX_BITS
 
 if TYPE_CHECKING:
     from irs_testbed.core.recording import Method, Recording
 
 SourceArgument = Annotated[
-    Path, typer.Argument(metavar="RUN_OR_LOG", help="A run's folder, or a CSV, xlsx or JSON log.")
+    Path, typer.Argument(metavar="RUN_OR_LOG", help="A run's folder, a log, or a folder of logs.")
 ]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace files that exist.")]
 
@@ -33,11 +35,11 @@ _Texts = list[str] | None
 
 @dataclass(frozen=True)
 class SourceOptions:
-    board: Annotated[_Texts, _board("--board", "DRIVER", "Its driver, once a board.")] = None
+    board: Annotated[_Texts, _board("--board", "DRIVER", "Its driver, once per board.")] = None
     frequency: Annotated[str | None, _board("--frequency", "F", "With --board: 5.3GHz.")] = None
     profile: Annotated[Path | None, _board("--profile", "FILE", "A profile that has it.")] = None
     shape: Annotated[str | None, _board("--shape", "RxC", "Rows and columns: 16x16.")] = None
-    bits: Annotated[int | None, _board("--bits", "N", "An element's.", min=1, max=MAX_BITS)] = None
+    bits: Annotated[int | None, _board("--bits", "N", "Per element.", min=1, max=MAX_BITS)] = None
 
     objective: Annotated[
         str | None, _goal("--objective", "NAME", "max-min, weighted-sum, null or contrast.")
@@ -53,10 +55,34 @@ class SourceOptions:
     pattern: Annotated[
         _Texts, _log("--pattern", "COLUMN", "A name, a number from 1, or a range: 2-257.")
     ] = None
-    power: Annotated[_Texts, _log("--power", "COLUMN", "Once a receiver.")] = None
+    power: Annotated[_Texts, _log("--power", "COLUMN", "Once per receiver.")] = None
+    codebook: Annotated[
+        Path | None, _log("--codebook", "FILE", "The patterns that the log numbers or names.")
+    ] = None
+    first_number: Annotated[
+        int | None, _log("--first-number", "N", "Of the codebook's first pattern.")
+    ] = None
+    condition: Annotated[_Texts, _log("--condition", "COLUMN", "Each value is a point.")] = None
+    ignore: Annotated[_Texts, _log("--ignore", "COLUMN", "It is no condition.")] = None
+    wide: Annotated[
+        str | None,
+        _log("--wide", "WHAT", "Columns of power are receivers, conditions, patterns or repeats."),
+    ] = None
+    trace: Annotated[
+        str | None, _log("--trace", "HOW", "Reduce a trace to its mean, peak or center.")
+    ] = None
+    element_order: Annotated[
+        str | None, _log("--element-order", "ORDER", "rows, or columns as MATLAB flattens.")
+    ] = None
+    header: Annotated[
+        int | None, _log("--header", "LINE", "The row of names; 0 for none.", min=0)
+    ] = None
+    separator: Annotated[
+        str | None, _log("--separator", "MARK", "One character, tab or space.")
+    ] = None
     unit: Annotated[str | None, _log("--unit", "UNIT", "dBm, dBFS, dB, mW, W, ...")] = None
     where: Annotated[_Texts, _log("--where", "COLUMN=VALUE", "Use only these rows.")] = None
-    sheet: Annotated[str | None, _log("--sheet", "NAME", "Of a workbook.")] = None
+    sheet: Annotated[str | None, _log("--sheet", "NAME", "Of a workbook, or a struct.")] = None
     encoding: Annotated[str | None, _log("--encoding", "NAME", "Such as cp1250.")] = None
     decimal_comma: Annotated[
         bool, _log("--decimal-comma", None, "-61,5 is one number, though commas separate.")
@@ -74,8 +100,10 @@ class SourceOptions:
         hardware = describe_hardware(
             self.board or (), self.profile, self.shape, self.bits, self.frequency
         )
-        given = {f.name: value for f in fields(LogOptions) if (value := getattr(self, f.name))}
-        recording = load_recording(source, hardware, LogOptions(**given))
+        values = {field.name: getattr(self, field.name) for field in fields(LogOptions)}
+        given = {name: value for name, value in values.items() if value not in (None, [])}
+        with counter(terminal.err) as progress:
+            recording = load_recording(source, hardware, LogOptions(**given), progress)
         goal = self.objective, self.weight or (), self.suppress or ()
         return recording, choose_method(recording, *goal, self.estimator, self.optimizer, self.seed)
 

@@ -1,27 +1,27 @@
 """One line for each point of a sweep or a log."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from rich.console import Console
 
-from irs_testbed.console.terminal import cells, say
+from irs_testbed.console.terminal import cells, plain
 from irs_testbed.core.summary import INCONCLUSIVE
 from irs_testbed.core.units import format_point
 
 _MOST_LINES = 200
-_LONGEST_PATTERN = 18
+_LONGEST_PATTERN, _LONGEST_LABEL = 18, 48
 
 
-def print_points(console: Console, points: list[dict[str, Any]]) -> None:
+def print_points(console: Console, points: Iterable[dict[str, Any]]) -> None:
     """`points` are as `--json` prints them. A terminal is spared the middle of a long list."""
-    left_out = max(len(points) - _MOST_LINES, 0) * console.is_terminal
-    shown = points[: _MOST_LINES // 2] + points[_MOST_LINES // 2 + left_out :]
-    places = [format_point(point["at"]) for point in shown]
-    width = max(map(len, places), default=0)
-    for number, (place, point) in enumerate(zip(places, shown, strict=True)):
-        if left_out and number == _MOST_LINES // 2:
-            say(console, f"... {left_out:,} more points, which --json and `export` give", "dim")
-        say(console, f"{place:{width}}  {_finding(point)}")
+    found = [(format_point(point["at"]), _finding(point)) for point in points]
+    width = max((len(place) for place, _ in found), default=0)
+    lines = [plain(f"{place:{width}}  {text}".replace("\n", " ")) for place, text in found]
+    if console.is_terminal and (left_out := len(lines) - _MOST_LINES) > 0:
+        middle = slice(_MOST_LINES // 2, _MOST_LINES // 2 + left_out)
+        lines[middle] = [f"... {left_out:,} more points, which --json and `export` give"]
+    console.out("\n".join(lines))
 
 
 def _finding(point: dict[str, Any]) -> str:
@@ -34,9 +34,11 @@ def _finding(point: dict[str, Any]) -> str:
     if point["measured_dbm"]:
         gains = ", ".join(cells(point["gain_db"], ["dB"] * len(units), "+.2f"))
         return f"{', '.join(cells(point['measured_dbm'], units))}  gain {gains}  {pattern}"
+    findings = []
     if point["predicted_dbm"]:
-        return f"{', '.join(cells(point['predicted_dbm'], units))} predicted  {pattern}"
-    best = point.get("best_measured")
-    return (
-        f"{', '.join(cells(best['power_dbm'], units))} at best" if best else pattern or "no result"
-    )
+        findings.append(f"{', '.join(cells(point['predicted_dbm'], units))} predicted  {pattern}")
+    if (best := point.get("best_measured")) and (point.get("ranking") or not findings):
+        label = best["label"]
+        label = label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 3]}..."
+        findings.append(f"{', '.join(cells(best['power_dbm'], units))} at best  pattern {label}")
+    return "; ".join(findings) or pattern or "no result"

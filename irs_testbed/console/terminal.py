@@ -4,6 +4,8 @@ import errno
 import json
 import os
 import textwrap
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from rich import box
@@ -38,7 +40,9 @@ err = _Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 def plain(text: object) -> str:
     """Foreign text with its control characters spelled out. Line ends stay."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))
+    if (text := str(text)).isprintable():
+        return text
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
 
 
 def say(console: Console, text: object, style: str | None = None) -> None:
@@ -71,7 +75,16 @@ def print_table(console: Console, columns: dict[str, list[str]], bold: str = "")
 
 
 def print_json(record: dict[str, Any]) -> None:
-    out.out(json.dumps(record, allow_nan=False))
+    """If `points` is an iterator, they are written one at a time, after the other keys."""
+    if not isinstance(points := record.get("points"), Iterator):
+        out.out(json.dumps(record, allow_nan=False))
+        return
+    rest = {key: value for key, value in record.items() if key != "points"}
+    start = json.dumps(rest | {"points": []}, allow_nan=False).removesuffix("]}")
+    out.out(start, end="")
+    for number, batch in enumerate(iter(lambda: list(islice(points, 1000)), [])):
+        out.out(", " * bool(number) + json.dumps(batch, allow_nan=False)[1:-1], end="")
+    out.out("]}")
 
 
 def hanging(

@@ -54,7 +54,7 @@ class Recording:
     """One row per reading, checks included, in the order taken. A trace has one per frequency."""
 
     path: Path
-    surface: Surface
+    surface: Surface  # one element, if a log only names its patterns and no surface was given
     receivers: list[str]
     units: list[str]  # dBm, dBFS for an uncalibrated SDR, or dB
     kinds: NDArray[np.str_]  # (R,)

@@ -69,12 +69,13 @@ def format_setting(name: str, value: object) -> str:
     stem, _, ending = name.rpartition("_")
     if isinstance(value, tuple):
         return f"{format_setting(name, min(value))} to {format_setting(name, max(value))}"
+    name = f"column {name}:" if name.isdecimal() else name  # of a log with no header
     if not isinstance(value, int | float):
         return f"{name} {value}"
     if ending == "hz":
         return f"{value / 1e9:.9g} GHz" if value >= 1e9 else f"{value / 1e6:.9g} MHz"
     unit = {"dbm": "dBm", "deg": "deg", "m": "m"}.get(ending) if stem else None
-    return f"{stem} {value:.9g} {unit}" if unit else f"{name} {value:.9g}"
+    return f"{stem} {value:.9g} {unit}" if unit else f"{name} {value:.12g}"
 
 
 def format_point(at: Mapping[str, object]) -> str:

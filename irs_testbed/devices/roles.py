@@ -51,6 +51,7 @@ class Layout:
     bits: int = 1
     pitch_m: tuple[float, float] | None = None  # horizontal, vertical; None if unknown
     state_table: str | None = None  # a file in the shipped calibration folder
+    mask_bits: tuple[int, ...] | None = None  # each element's bit in the masks of a .cbk codebook
 
 
 class Device(ABC):

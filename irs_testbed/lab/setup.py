@@ -263,7 +263,8 @@ class Setup:
         if isinstance(entries, str):
             from irs_testbed.logs import read_codebook
 
-            return read_codebook(self._document.folder / Path(entries).expanduser(), self.surface)
+            path = self._document.folder / Path(entries).expanduser()
+            return read_codebook(path, self.surface, self.boards[0].layout.mask_bits)
         if not entries:
             raise InputError("the list holds no patterns.")
         return np.array([self.surface.from_hex(text) for text in entries])

@@ -1,22 +1,23 @@
-"""One reader for logs and codebooks as people save them. docs/logs-and-reports.md lists the forms.
+"""One reader for logs and codebooks as labs save them. docs/logs.md lists the forms.
 
-A file becomes rows of text cells (`files`), the first rows show the header (`table`) and which
-columns hold the pattern (`pattern_columns`) and the powers (`power_columns`), and then every row
-is decoded in one pass.
+1. A file becomes a table (`files`, `formats`).
+2. Each column gets a role, by its name and its contents (`roles`): patterns that are spelled out
+   (`notation`, `patterns`) or numbered (`labels`, `codebook`), and powers (`powers`, `wide`).
+3. Rows become points (`conditions`, `series`).
 """
 
 from irs_testbed.logs.codebook import read_codebook
-from irs_testbed.logs.log import Log, is_export, read_log
-from irs_testbed.logs.options import LogOptions
-from irs_testbed.logs.skipped import Skipped
+from irs_testbed.logs.files import is_export
+from irs_testbed.logs.log import read_log
+from irs_testbed.logs.options import LogOptions, Progress, no_progress
 from irs_testbed.logs.table import EXPORT_COLUMNS
 
 __all__ = [
     "EXPORT_COLUMNS",
-    "Log",
     "LogOptions",
-    "Skipped",
+    "Progress",
     "is_export",
+    "no_progress",
     "read_codebook",
     "read_log",
 ]

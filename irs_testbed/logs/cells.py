@@ -1,5 +1,6 @@
-"""What the text of one cell means: a number, a state, or a whole pattern."""
+"""What the text of one cell means: a number, a state, a trace, a time, or a whole pattern."""
 
+import math
 import re
 import unicodedata
 from functools import lru_cache
@@ -29,11 +30,15 @@ _SPELLINGS = {unit.lower(): unit for unit in POWER_UNITS} | {
 }
 _WORDS = {"false": 0, "true": 1, "off": 0, "on": 1, "falsch": 0, "wahr": 1, "fałsz": 0, "prawda": 1}
 _MINUSES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-") | {0xFEFF: None}
-_LABEL = r"(?:[A-Za-z][\w ]{0,30}[:=] *)?"
+_LABEL = r"(?:[^\W\d][\w ]{0,30}[:=] *)?"
+_DECIMAL = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(
-    _LABEL + r"(?:np\.\w+\()?([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?)\)* *([^\W\d]*)"
-    r"(?: +#.*)?"
+    rf"({_LABEL})(?:np\.\w+\(|\((?!.*\)))?({_DECIMAL})\)* *([^\W\d]*|°C?|%)(?: +#.*)?"
 )
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})+(?:[.,]\d+)?")  # of a frequency
+_OTHER_UNITS = re.compile(r"(?i)[kmg]?hz|deg|rad|°c?|%|[cm]?m|m?s")
+_TIME = re.compile(r"\d:\d\d|\d{4}[-/._]\d\d?[-/._]\d|\d[-/.]\d\d?[-/.]\d\d|\d{8}[-_T]\d{4}")
+_DIGITS = re.compile(r"((?:(?<![^\W_])-)?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?)")
 # A board's command begins with !, and its reply with #. Python prints either as b'...\n'.
 _HEX = re.compile(_LABEL + r"(?:b')?([!#]?0[xX])?([0-9a-fA-F]+)(?:\\[rn])*")
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
@@ -43,6 +48,7 @@ _LIST_GAPS = re.compile(r"[\s,;\[\]()]+")
 class Number(NamedTuple):
     value: float
     unit: str | None  # a key of POWER_UNITS
+    words: str = ""  # a label before it, and any other unit after it
 
 
 class Hex(NamedTuple):
@@ -65,11 +71,50 @@ def power_unit(text: str) -> str | None:
 
 def as_number(cell: str) -> Number | None:
     """A comma is always a decimal comma: no power has thousands."""
-    match = _NUMBER.fullmatch(tidy(cell))
-    unit = power_unit(match[2]) if match and match[2] else None
-    if not match or (match[2] and not unit):
+    if grouped := _THOUSANDS.fullmatch(cell := tidy(cell)):
+        cell = cell.replace(grouped[1], "")
+    if not (match := _NUMBER.fullmatch(cell)):
         return None
-    return Number(float(match[1].replace(",", ".")), unit)
+    label, digits, suffix = match.groups()
+    unit = power_unit(suffix) if suffix else None
+    if suffix and not unit and not _OTHER_UNITS.fullmatch(suffix):
+        return None
+    words = f"{label.strip(':= ')} {'' if unit else suffix}".strip()
+    return Number(float(digits.replace(",", ".")), unit, words)
+
+
+def as_float(cell: str) -> float:
+    """NaN if the cell is no number."""
+    try:
+        return math.nan if "_" in cell else float(cell.replace(",", "."))
+    except ValueError:
+        return number.value if (number := as_number(cell)) else math.nan
+
+
+def as_trace(cell: str) -> list[float] | None:
+    """The points of an analyzer's trace, as in `[-61.5, -61.7]`."""
+    text = re.sub(r"np\.\w+|array|['\"]", "", tidy(cell))
+    if "." not in text and re.search(r"\d,\d", text) and re.search(r"\d,?[\s;]+-?\d", text):
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+    try:
+        points = [float(item) for item in list_items(text)]
+    except ValueError:
+        return None
+    return points if len(points) > 1 else None
+
+
+def varying_numbers(texts: list[str]) -> list[tuple[str, list[str]]] | None:
+    """For texts that differ only in their numbers: the words before each, and its values.
+
+    `tx_90/rx_30` and `tx_90/rx_60` give `rx` with 30 and 60.
+    """
+    parts = [_DIGITS.split(tidy(text)) for text in texts]
+    if len({tuple(word.lower() for word in part[::2]) for part in parts}) != 1:
+        return None
+    places = [n for n in range(1, len(parts[0]), 2) if len({part[n] for part in parts}) > 1]
+    words = [word.strip(" _-=:#([])") for word in parts[0]]
+    names = [words[n - 1] or words[n + 1].split("_")[0] for n in places]  # `30deg`
+    return [(name, [part[n] for part in parts]) for name, n in zip(names, places, strict=True)]
 
 
 @lru_cache(maxsize=4096)
@@ -78,7 +123,7 @@ def as_state(cell: str) -> int | None:
     number = as_number(cell)
     if number is None:
         return _WORDS.get(tidy(cell).lower())
-    is_state = number.unit is None and number.value.is_integer() and -1 <= number.value < 360
+    is_state = not number.unit and number.value.is_integer() and -1 <= number.value < 360
     return int(number.value) if is_state else None
 
 
@@ -101,13 +146,13 @@ def list_items(cell: str) -> list[str]:
 
 def is_state_list(cell: str) -> bool:
     """A whole pattern in one cell, as in `[0, 1, 1, 0]`."""
-    items = list_items(cell) if len(cell) > FEWEST_ELEMENTS else []
+    items = list_items(cell) if len(cell) > FEWEST_ELEMENTS and not as_number(cell) else []
     return len(items) >= FEWEST_ELEMENTS and all(as_state(item) is not None for item in items)
 
 
 @lru_cache(maxsize=4096)
 def kind_of(cell: str) -> str:
-    """One of pattern, state, number, text and empty."""
+    """One of pattern, state, number, trace, time, text and empty."""
     found = as_hex(cell)
     if (found and (found.prefixed or len(found.digits) >= LONG_HEX_DIGITS)) or is_state_list(cell):
         return "pattern"
@@ -115,4 +160,8 @@ def kind_of(cell: str) -> str:
         return "state"
     if as_number(cell):
         return "number"
+    if len(cell) < 60 and _TIME.search(cell):
+        return "time"
+    if as_trace(cell):
+        return "trace"
     return "text" if tidy(cell) else "empty"

@@ -1,200 +1,159 @@
-"""Reading a log: every row becomes a reading, or is counted with the reason why not."""
+"""Reading a log: every row becomes a reading at a point, or is counted with the reason why not."""
 
-from array import array
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from irs_testbed.core.arrays import Floats, Ints
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.limits import MAX_RECEIVERS
+from irs_testbed.core.reading import TRAINING
+from irs_testbed.core.recording import Recording
 from irs_testbed.core.surface import Surface
-from irs_testbed.logs.cells import POWER_UNITS, as_number, tidy
-from irs_testbed.logs.conditions import Conditions, mixture_warning
-from irs_testbed.logs.decoders import NO_PATTERN, Decoder, HexDecoder
-from irs_testbed.logs.long_form import receiver_column, rows_by_reading
-from irs_testbed.logs.options import LogOptions
-from irs_testbed.logs.pattern_columns import find_patterns
-from irs_testbed.logs.power_columns import PowerColumn, find_powers
-from irs_testbed.logs.rows import Row, Unusable
-from irs_testbed.logs.skipped import Skipped, SkippedRows
-from irs_testbed.logs.split_decimals import header_shows_split, refuse_possible_split, rejoined
+from irs_testbed.logs.codebook import open_codebook
+from irs_testbed.logs.column import numbered, renumbered
+from irs_testbed.logs.comparison import Readings
+from irs_testbed.logs.conditions import choose_rows, skip_generator_off
+from irs_testbed.logs.files import open_table
+from irs_testbed.logs.labels import label_patterns
+from irs_testbed.logs.options import LogOptions, Progress, no_progress
+from irs_testbed.logs.patterns import decode_patterns
+from irs_testbed.logs.points import about_series, all_axes, by_receiver, choose_series, points_at
+from irs_testbed.logs.power_columns import find_powers, receiver_names
+from irs_testbed.logs.powers import read_phases, read_powers
+from irs_testbed.logs.roles import clues
+from irs_testbed.logs.states import plainest_surface
 from irs_testbed.logs.table import EXPORT_COLUMNS, Table
-
-_TRAINING = "training"
-_CHECKS = "baseline reference verification resume effect probe discarded"
-_KINDS = {kind: kind for kind in (_TRAINING, *_CHECKS.split())}
+from irs_testbed.logs.wide import stack, stack_blocks, what_columns_are
 
 
-@dataclass(frozen=True)
-class Log:
-    patterns: Ints  # (R, N)
-    power_dbm: Floats  # (R, K)
-    kinds: NDArray[np.str_]  # (R,) all "training", unless the log is an export of a run
-    time_s: Floats | None  # (R,) likewise known only for an export
-    lines: Ints  # (R,) where each row is in the file
-    row_word: str  # line, row or entry
-    receivers: list[str]
-    units: list[str]  # dBm, dBFS or dB
-    is_hex: bool  # which does not show how many bits an element has
-    layout: str  # how the columns were understood
-    skipped: list[Skipped]
-    notes: list[str]
+@np.errstate(all="ignore")  # cells may hold any number, and results are checked
+def read_log(
+    path: Path,
+    surface: Surface | None = None,
+    options: LogOptions | None = None,
+    slots: Sequence[int] | None = None,
+    progress: Progress = no_progress,
+    bits: int | None = None,
+) -> Recording:
+    """Without a surface, the plainest one that suits the patterns is taken, with `bits` if given.
 
-
-def read_log(path: Path, surface: Surface | None = None, options: LogOptions | None = None) -> Log:
-    """Without a surface, the patterns have as many elements as the file shows: one a bit of hex."""
+    `slots` gives each element's bit in the masks of a .cbk codebook.
+    """
     options = options or LogOptions()
-    table = Table(path, options)
-    rows: Iterator[Row] = table.rows()
-    if table.sheet.separator == "," and (options.decimal_comma or header_shows_split(table)):
-        table.reshape(rejoined)
-        rows = map(rejoined, rows)
-    decoder = find_patterns(table, surface, options)
-    sample = _with_patterns(table, decoder)
-    if mismatch := decoder.mismatch():
-        raise table.error(
-            (sample or table.sample)[0],
-            f"{mismatch} Check --board, --profile or --shape, or name the column with --pattern.",
-        )
-    if not sample:
-        raise table.error(table.sample[0], f"no row has a usable pattern as {decoder.description}.")
-    powers = find_powers(table, sample, decoder.columns, options)
-    if not (options.power or options.decimal_comma):
-        for power in powers:
-            refuse_possible_split(table, sample, power.column)
-    taken = [*decoder.columns, *(power.column for power in powers)]
-    whose = receiver_column(table, sample, taken) if len(powers) == 1 else None
-    conditions = Conditions(table, options.where, taken if whose is None else [*taken, whose])
-    log, receivers = _read_rows(table, rows, decoder, powers, conditions, whose)
-    if whose is None or len(set(receivers)) == 1:
-        return log
-    return _by_receiver(table, log, receivers, whose)
+    table = stack_blocks(open_table(path, surface, options, progress))
+    table, pattern, powers = _assign_roles(table, surface, options, slots)
+    choose_rows(table, about_series(table, options.where, False))
+    power_dbm, units = read_powers(table, powers, options)
+    skip_generator_off(table, power_dbm)
+    kinds, column, power_dbm = _kinds(table), table[pattern], power_dbm[table.live]
+    phase_rad, has_labels = read_phases(table, len(powers), units), any(column.cells)
+
+    same = column.codes
+    if column.states is not None and not has_labels:
+        same = numbered(map(bytes, column.states))[0][same]
+    patterns, first = renumbered(same)
+    codes = column.codes[first]
+    readings = Readings(
+        patterns, power_dbm[:, 0], None if column.states is None else column.states[codes]
+    )
+    axes, rows = all_axes(table, readings, options), np.arange(len(patterns))[:, None]
+    receivers = receiver_names([table[c].name for c in powers])
+    if len(powers) == 1 and (found := by_receiver(table, readings, axes)):
+        axes, rows = [axis for axis in axes if axis is not found[0]], found[1]
+        receivers = [v if isinstance(v, str) else f"rx{v:g}" for v in found[0].values]
+    rows = choose_series(table, axes, rows, options.where)
+    point_numbers, values = points_at(table, axes, lead := rows[:, 0])
+    table.assign([axis.column for axis in axes if axis.column is not None], "condition")
+    _account_for_the_rest(table)
+
+    pattern_numbers, first = renumbered(patterns[lead])
+    used, power_dbm = patterns[lead[first]], power_dbm[rows].reshape(len(rows), -1)
+    phasors = None if phase_rad is None else np.exp(1j * phase_rad[rows]).reshape(len(rows), -1)
+    time_s = table[EXPORT_COLUMNS.index("time")].values[lead] if table.is_export else None
+    codebook = None if readings.states is None else readings.states[used]
+    if surface is None:
+        surface, codebook = plainest_surface(table, codebook, bits)
+    return Recording(
+        path=path,
+        surface=surface,
+        receivers=receivers,
+        units=units * rows.shape[1],
+        kinds=kinds[lead],
+        power_dbm=power_dbm,
+        amplitude=None if phasors is None else 10 ** (power_dbm / 20) * phasors,
+        time_s=time_s if time_s is not None and (time_s < 1e10).all() else None,
+        pattern_numbers=pattern_numbers,
+        codebook=codebook,
+        labels=[column.cell(code) for code in codes[used]] if has_labels else None,
+        axes=values,
+        point_numbers=point_numbers,
+        numbers=table.numbers[table.live[lead]],
+        row_word=table.row_word,
+        layout="; ".join(table.layout),
+        skipped=list(table.skipped.values()),
+        notes=list(dict.fromkeys(table.notes)),
+    )
 
 
-def is_export(path: Path, options: LogOptions) -> bool:
-    return Table(path, options).is_export
+def _assign_roles(
+    table: Table, surface: Surface | None, options: LogOptions, slots: Sequence[int] | None
+) -> tuple[Table, int, list[int]]:
+    """The table, stacked if it was wide; its column of patterns; and its columns of power."""
+    for role in ("pattern", "power"):
+        if not table.having(role):
+            table.assign(table.find(getattr(options, role), f"--{role}"), role)
+    if table.is_export and not table.having("pattern"):
+        table.assign([EXPORT_COLUMNS.index("pattern")], "pattern")
 
+    def assign_others(only_present: bool) -> None:
+        for role in ("condition", "ignore"):
+            names = about_series(table, getattr(options, role), False)
+            names = [n for n in names if not only_present or n in table.names or n[:1].isdigit()]
+            table.assign(table.find(names, f"--{role}"), role)
 
-def _with_patterns(table: Table, decoder: Decoder) -> list[Row]:
-    rows = []
-    for row in table.sample:
-        with suppress(Unusable, ValueError if decoder.mismatch() else Unusable):
-            decoder.decode(row)
-            rows.append(row)
-    return rows
-
-
-def _read_rows(
-    table: Table,
-    rows: Iterator[Row],
-    decoder: Decoder,
-    powers: list[PowerColumn],
-    conditions: Conditions,
-    whose: int | None,
-) -> tuple[Log, list[str]]:
-    """The log, and each row's entry in the column `whose`."""
-    kind_column, skipped = _kind_column(table), SkippedRows()
-    power_dbm, time_s, lines, kinds, receivers = array("d"), array("d"), array("q"), [], []
-    for row in rows:
-        try:
-            if row.comment:
-                raise Unusable("a comment")
-            pattern = decoder.decode(row)
-            reading_dbm = [power.read_dbm(row) for power in powers]
-            conditions.check(row)
-            kind = _TRAINING if kind_column is None else tidy(row.cell(kind_column)).lower()
-            if kind not in _KINDS:
-                raise Unusable("its kind is neither training nor a check")
-            if whose is not None and not tidy(row.cell(whose)):
-                raise Unusable("it names no receiver")
-        except Unusable as unusable:
-            text = (table.sheet.separator or " | ").join(row.cells)
-            skipped.add(_reason(table, row, str(unusable)), row.number, text)
-            continue
-        decoder.keep(pattern)
-        conditions.note(row)
-        power_dbm.extend(reading_dbm)
-        lines.append(row.number)
-        kinds.append(_KINDS[kind])
-        if whose is not None:
-            receivers.append(tidy(row.cell(whose)))
-        if table.is_export and (time := as_number(row.cell(EXPORT_COLUMNS.index("time")))):
-            time_s.append(time.value)
-    if not lines:
-        most = max(skipped.values(), key=lambda entry: entry.count)
+    assign_others(only_present=True)  # stacking adds columns
+    pattern = decode_patterns(table, surface, options)
+    if pattern is not None and options.codebook:
+        raise InputError(f"{table.path} spells out its patterns, so leave out --codebook.")
+    book = (
+        open_codebook(Path(options.codebook), surface, options, slots) if options.codebook else None
+    )
+    powers = find_powers(table, options)
+    meaning = options.wide or (len(powers) > 1 and what_columns_are(table, powers, book))
+    if meaning and meaning != "receivers":
+        table = stack(table, powers, meaning, bool(options.power))
+        powers = table.having("power")
+        pattern = decode_patterns(table, surface, options) if meaning == "patterns" else pattern
+    if len(powers) > MAX_RECEIVERS:
         raise InputError(
-            f"{table.path} has no usable row. Skipped {most.summary(table.sheet.row_word)}. "
-            "Check --power, --unit and --where."
+            f"{table.path} has {len(powers):,} columns of power, past the limit of "
+            f"{MAX_RECEIVERS} receivers. Choose some with --power."
         )
-    patterns = decoder.patterns()  # which may add notes
-    log = Log(
-        patterns=patterns,
-        power_dbm=np.array(power_dbm).reshape(len(lines), -1),
-        kinds=np.array(kinds),
-        time_s=np.array(time_s) if len(time_s) == len(lines) and max(time_s) < 1e10 else None,
-        lines=np.array(lines),
-        row_word=table.sheet.row_word,
-        receivers=[power.receiver for power in powers],
-        units=[POWER_UNITS[power.unit][0] for power in powers],
-        is_hex=isinstance(decoder, HexDecoder),
-        layout=_layout(table, decoder, powers),
-        skipped=list(skipped.values()),
-        notes=[*table.notes, *conditions.warnings()],
-    )
-    return log, receivers
+    assign_others(only_present=False)
+    return table, label_patterns(table, book, surface) if pattern is None else pattern, powers
 
 
-def _by_receiver(table: Table, log: Log, receivers: list[str], column: int) -> Log:
-    names = list(dict.fromkeys(receivers))
-    rows = rows_by_reading(log.patterns, receivers) if len(names) <= MAX_RECEIVERS else None
-    if rows is None or rows.size < len(receivers) / 2:
-        warning = mixture_warning(table.name(column), len(names), names[0])
-        return replace(log, notes=[*log.notes, warning])
-    lonely = SkippedRows()
-    for line in np.delete(log.lines, rows.ravel()).tolist():
-        lonely.add("not every receiver read its pattern", line)
-    return replace(
-        log,
-        patterns=log.patterns[rows[:, 0]],
-        power_dbm=log.power_dbm[rows, 0],
-        kinds=log.kinds[rows[:, 0]],
-        time_s=None,
-        lines=log.lines[rows[:, 0]],
-        receivers=[f"rx{name}" if name.isdecimal() else name for name in names],
-        units=log.units * len(names),
-        layout=f"{log.layout}; receivers in {table.label([column])}",
-        skipped=[*log.skipped, *lonely.values()],
-    )
+def _kinds(table: Table) -> NDArray[np.str_]:
+    for c in table.free:
+        if table[c].name.lower() in ("kind", "kinds"):
+            kinds = [str(kind).lower()[:40] for kind in table[c].levels[1]]
+            if table.is_export or TRAINING in kinds:
+                table.assign([c, *(o for o in table.free if table[o].name == TRAINING)], "kind")
+                return np.array(kinds)[table[c].levels[0]]
+    return np.full(len(table.live), TRAINING)
 
 
-def _kind_column(table: Table) -> int | None:
-    names = [name.lower() for name in table.names]
-    if "kind" not in names:
-        return None
-    column = names.index("kind")
-    kinds = {tidy(row.cell(column)).lower() for row in table.sample}
-    return column if table.is_export or _TRAINING in kinds else None
-
-
-def _reason(table: Table, row: Row, reason: str) -> str:
-    header = table.header
-    if header is None or row.comment:
-        return reason
-    if len(row.cells) == len(header.cells):
-        ours, theirs = ([tidy(cell).lower() for cell in r.cells] for r in (header, row))
-        if ours == theirs:
-            return "a repeated header"
-        if sorted(ours) == sorted(theirs):
-            raise table.error(row, "the columns change their order here. Split the file in two.")
-    return "above the header" if row.number < header.number and reason == NO_PATTERN else reason
-
-
-def _layout(table: Table, decoder: Decoder, powers: list[PowerColumn]) -> str:
-    units = dict.fromkeys(f"{p.unit} assumed" if p.assumed else p.unit for p in powers)
-    where = table.label([power.column for power in powers])
-    return f"patterns as {decoder.description}; power in {where}, {' and '.join(units)}"
+def _account_for_the_rest(table: Table) -> None:
+    for number, heading in table.headings.items():
+        table.skipped.add(heading.reason, [number], heading.text)
+    unused = [c for c in table.free if table[c].kind != "empty"]
+    for words, shown in (
+        ("time", {"clock", "time"}),
+        ("constant", {"constant"}),
+        ("not used", None),
+    ):
+        columns = [c for c in unused if shown is None or shown & clues(table[c])]
+        unused = [c for c in unused if c not in columns]
+        table.layout += [f"{words}: {table.label(columns)}"] if columns else []

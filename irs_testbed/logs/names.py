@@ -1,71 +1,98 @@
-"""What a column's name says about it, in the languages of the labs whose files we know."""
+"""What a column's name says about it, in several languages. Its contents say the rest."""
 
 import re
+import unicodedata
+from functools import lru_cache
 
 from irs_testbed.logs.cells import power_unit, tidy
 
 
 def _any_of(starts: str, whole: str = "") -> re.Pattern[str]:
-    words = [*starts.split(), *(word + r"(?![a-z])" for word in whole.split())]
-    return re.compile(rf"(?<![a-z])(?:{'|'.join(words)})")
+    words = [w if not w.isascii() else rf"(?<![a-z]){w}" for w in _plain(starts).split()]
+    return re.compile("|".join([*words, *(rf"(?<![a-z]){w}(?![a-z])" for w in whole.split())]))
 
 
-_PATTERN = _any_of("pattern config codeword mask bitmap muster konfig wzor wzór motif patr", "hex")
-_POWER = _any_of(
-    "power pwr pow rss rsrp level leistung empfangs pegel poziom puissance potenc potenz "
-    "功率 мощность",
-    "moc p prx pr",
-)
-# Says something about the received power without being it, or belongs to the transmitter.
-_BESIDE_POWER = _any_of(
-    "transmit sende nadaj source generator noise floor rausch szum std dev sigma varian err "
-    "predict expect model simul best baseline threshold offset atten delta diff target",
-    "tx ptx pt gen sd var min max peak ref reference set gain loss",
-)
-_SETTING = _any_of(
-    "angle azim elev theta freq winkel kąt kat częst czest dist abstand odleg position polari "
-    "height location",
-    "phi deg az pos hz khz mhz ghz",
-)
-_TRANSMITTER = _any_of("transmit sende generator", "tx ptx")
-_RECEIVER = re.compile(r"(receiver|rx|user|ue|antenna|channel)( ?(id|name|number|no))?")
-_BOOKKEEPING = _any_of(
-    "time date zeit datum czas index iter step count temp phase unnamed elapsed duration",
-    "n nr no id idx lp t",
-)
+def _plain(text: str) -> str:
+    """In lower case, without accents, and with a space between words."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z](?!m?$|FS|[mz]\b))|_", " ", text)
+    letters = unicodedata.normalize("NFKD", spaced.lower().replace("ł", "l"))
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+_CLUES = {
+    "pattern": _any_of(
+        "pattern patern config codeword codebook mask bitmap beam muster konfig wzor motif patr "
+        "padr schema desen kuvio vzor шаблон паттерн конфиг 图案 码字 码本 配置 模式 パターン 패턴",
+        "hex cfg conf pat state",
+    ),
+    "steering": _any_of("beam steer desired"),
+    "label": _any_of("name nazwa nom label desc opis numer number nummer", "id no nr n key code"),
+    "power": _any_of(
+        "power pwr pow rss rsrp level leistung empfangs pegel poziom puissance potenc potenz "
+        "vermogen niveau nivel livello vykon 功率 电平 電力 전력 мощность уровень",
+        "moc p prx pr guc teho",
+    ),
+    "reading": _any_of(
+        "result wynik ergebnis mess measur mesur medi[dc] misur pomiar reading value wert wartosc "
+        "valeur valor mean average avg sredni mittel mag logmag amplitud signal receiv trace",
+        r"s\d\d",
+    ),
+    # Says something about the received power without being it.
+    "beside": _any_of(
+        "noise floor rausch szum bruit ruido std dev sigma varian err median predict expect model "
+        "simul best baseline threshold offset atten delta diff target",
+        "sd var min max peak ref reference set gain loss snr sinr",
+    ),
+    "transmitter": _any_of("transmit sende nadaj source generat emis 发射", "tx ptx pt gen"),
+    "angle": _any_of(
+        "angle angul angol azim azym elev elew theta winkel hoek rotat θ φ 角 угол °$",
+        "phi deg az el kat",
+    ),
+    "setting": _any_of(
+        "dist abstand entfern odleg posi "
+        "pozyc polari polary height hohe wysok hauteur altitud altur locat place miejsc punkt "
+        "standort scenari latitud longitud atten 位置 距离",
+        "pos ort lat lon x y z site room lieu lugar",
+    ),
+    "frequency": _any_of("freq frecu frekw czest carrier 频率 周波数 частот", "f fc [kmg]?hz"),
+    "time": _any_of(
+        "time date zeit datum czas godzin heure tiempo hora fecha elapsed duration clock epoch "
+        "uhr 时间 время",
+        "t ts ms sec",
+    ),
+    "sensor": _any_of("temp humid feucht wilgot pressure batter volt °c 温度 температур"),
+    "tally": _any_of(
+        "index iter step count unnamed repe[at] wiederhol powtorz trial sample round sweep note "
+        "comment remark method algori stage status",
+        "i k n nr no id idx lp run pass rep ok",
+    ),
+    "real": _any_of("real", "re"),
+    "imaginary": _any_of("imag", "im"),
+    "file": _any_of("file plik datei fichier archivo"),
+    "phase": _any_of("phase faza fase"),
+    "receiver": re.compile(r"^(receivers?|rx|user|ue|antenna|channel)( ?(id|name|number|no))?$"),
+}
 _DECIBELS = re.compile(r"(?i:db(?:m|fs|w))(?![a-z])|(?<=[a-z])(?:mW|dB)$")
 _SPLIT_WATTS = re.compile(r"(?i)(?<![^\W_])([munµμ]|milli)[ _-](w|watts?)(?![^\W_])")
 _WORD = re.compile(r"[^\W_]+")
 
 
-def _spaced(name: str) -> str:
-    return re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|_", " ", tidy(name)).lower()
-
-
-def names_pattern(name: str) -> bool:
-    return bool(_PATTERN.search(_spaced(name)))
-
-
-def names_power(name: str) -> bool:
-    return bool(_POWER.search(_spaced(name))) or split_unit(name)[1] not in (None, "dB")
-
-
-def names_beside_power(name: str) -> bool:
-    return bool(_BESIDE_POWER.search(_spaced(name)))
-
-
-def names_setting(name: str) -> bool:
-    """Something that changes the channel, so that one fit cannot span two values of it."""
-    spaced = _spaced(name)
-    return bool(_SETTING.search(spaced) or _TRANSMITTER.search(spaced) or names_receiver(name))
-
-
-def names_receiver(name: str) -> bool:
-    return bool(_RECEIVER.fullmatch(_spaced(name)))
-
-
-def names_other_quantity(name: str) -> bool:
-    return bool(_SETTING.search(_spaced(name)) or _BOOKKEEPING.search(_spaced(name)))
+@lru_cache(maxsize=4096)
+def name_clues(name: str) -> frozenset[str]:
+    name = tidy(name[:200])
+    plain = _plain(re.sub(r"(?<=[kMG])Hz", "hz", name))
+    clues = {clue for clue, words in _CLUES.items() if words.search(plain)}
+    if unit := split_unit(name)[1]:
+        clues.add("reading" if unit == "dB" else "power")
+    if "angle" in clues:
+        clues.add("setting")
+    if "steering" in clues:  # the angle that a pattern is meant for is no condition
+        clues = clues - {"setting"} | {"pattern"}
+    if clues & {"sensor", "phase"}:
+        clues.discard("setting")
+    if clues & {"pattern", "setting", "frequency", "transmitter"}:
+        clues -= {"tally", "label"}
+    return frozenset(clues)
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
@@ -75,5 +102,5 @@ def split_unit(name: str) -> tuple[str, str | None]:
     if not found or name.strip().lower() == "w":
         return name, None
     last = max(found, key=lambda match: match.end())
-    before = re.sub(r"(?: in| w)?[ _/,(\[]*$", "", name[: last.start()])
+    before = name[: last.start()].rstrip(" _/,([").removesuffix(" in").removesuffix(" w")
     return (before + name[last.end() :].lstrip(")]")).strip(" _"), power_unit(last[0])

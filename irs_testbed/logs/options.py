@@ -1,7 +1,23 @@
 """What a user can say about a log that the log itself leaves open."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+
+from irs_testbed.core.errors import InputError, unknown_name
+from irs_testbed.logs.cells import POWER_UNITS, power_unit
+
+Progress = Callable[[str, int, int], None]  # what is counted, how many are done, and of how many
+
+_CHOICES = {
+    "wide": ("receivers", "conditions", "patterns", "repeats"),
+    "trace": ("mean", "peak", "center"),
+    "element_order": ("rows", "columns"),
+}
+
+
+def no_progress(what: str, done: int, total: int) -> None:
+    pass
 
 
 @dataclass(frozen=True)
@@ -17,3 +33,20 @@ class LogOptions:
     decimal_comma: bool = False
     pad_hex: bool = False
     skip_mangled: bool = False
+    condition: Sequence[str] = ()
+    ignore: Sequence[str] = ()
+    codebook: Path | str | None = None
+    first_number: int | None = None  # of the codebook's first pattern
+    wide: str | None = None  # what several columns of power stand for
+    trace: str | None = None  # how the points of a trace become one reading
+    element_order: str | None = None
+    separator: str | None = None
+    header: int | None = None  # its line, or 0 if there is none
+
+    def __post_init__(self) -> None:
+        if self.unit and not power_unit(self.unit):
+            raise InputError(f"--unit: {unknown_name('unit', self.unit, POWER_UNITS)}")
+        for name, allowed in _CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *allowed):
+                option = name.replace("_", "-")
+                raise InputError(f"--{option}: {unknown_name('choice', value, allowed)}")

@@ -27,11 +27,8 @@ class Skipped:
 class SkippedRows(dict[str, Skipped]):
     """By reason."""
 
-    def add(self, reason: str, line: int, text: str = "") -> None:
-        if reason not in self:
-            self[reason] = Skipped(
-                reason, text if len(text) <= 60 else f"{text[:28]}...{text[-28:]}"
-            )
-        self[reason].count += 1
-        if self[reason].count <= _LINES_LISTED:
-            self[reason].lines.append(line)
+    def add(self, reason: str, lines: list[int], text: str = "") -> None:
+        example = text if len(text) <= 60 else f"{text[:28]}...{text[-28:]}"
+        entry = self.setdefault(reason, Skipped(reason, example))
+        entry.count += len(lines)
+        entry.lines += lines[: _LINES_LISTED - len(entry.lines)]

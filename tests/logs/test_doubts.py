@@ -3,12 +3,10 @@
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from irs_testbed import Surface
 from irs_testbed.core.errors import InputError
-from irs_testbed.logs import LogOptions, read_codebook, read_log
+from irs_testbed.logs import LogOptions, read_log
 
 _rng = np.random.default_rng(3)
 HEX = ["a" + _rng.bytes(8).hex()[1:] for _ in range(20)]
@@ -48,7 +46,6 @@ def with_line(lines, number, text):
         (f"0x{HEX[0]}f,-60", "more than 16"),
         (f"0x{HEX[0][:-1]}g,-60", "no pattern"),
         ("5530000000,-60", "no pattern"),
-        ("pattern,power", "repeated header"),
         ("# moved the chair", "comment"),
         ('"an open quote,-60', "no pattern"),
     ],
@@ -85,7 +82,7 @@ def test_a_workbook_cell_turned_into_a_number(tmp_path):
 
 def test_lost_leading_zeros_can_be_restored(read):
     log = read(with_line(rows("{h},{p}"), 2, "11,-60"), pad_hex=True)
-    assert np.flatnonzero(log.patterns[0]).tolist() == [59, 63]
+    assert np.flatnonzero(log.codebook[0]).tolist() == [59, 63]
 
 
 def test_positive_powers_need_a_unit(read):
@@ -107,12 +104,12 @@ def test_two_columns_of_patterns(read):
     lines = ["sent,seen,power"] + [f"0x{h},0x{h[::-1]},{p}" for h, p in zip(HEX, DBM, strict=True)]
     with pytest.raises(InputError, match=r"line 2.*--pattern"):
         read(lines)
-    assert BOARD.to_hex(read(lines, pattern=["seen"]).patterns[0]) == "0x" + HEX[0][::-1]
+    assert BOARD.to_hex(read(lines, pattern=["seen"]).codebook[0]) == "0x" + HEX[0][::-1]
 
 
-def test_a_varying_angle_is_pointed_out_and_can_be_chosen(read):
+def test_a_varying_angle_makes_points_and_can_be_chosen(read):
     lines = rows("0x{h},{p},30", "pattern,power,Rx angle") + rows("0x{h},-80.5,45", "")
-    assert '--where "Rx angle=30"' in read(lines).notes[0]
+    assert read(lines).axes["Rx angle"].tolist() == [30, 45]
     log = read(lines, where=["rx angle=30.0"])
     assert log.power_dbm.ravel().tolist() == DBM and not log.notes
 
@@ -158,7 +155,7 @@ def test_a_log_of_another_board(read):
         (b"", "empty"),
         (b"pattern,power\n", "no rows"),
         (b"0x1234\n0x4321\n0xabcd\n", "--power"),
-        (b"1;-61.5\n2;-62.5\n", "--pattern"),
+        (b"5.3e9;-61.5\n5.4e9;-62.5\n", "--pattern"),
         (b"pattern,power\n0x1234,(61.5)\n0x4321,(62.5)\n", "line 2.*is not a power"),
         (b'{"PATTERNS": [\n{"HEX": }]}', "line 2.*JSON"),
         (b"[" * 100_000 + b'"', "nested|pattern|rows"),
@@ -166,7 +163,7 @@ def test_a_log_of_another_board(read):
         (b"\xd0\xcf\x11\xe0", "xlsx"),
         (bytes(range(256)) * 4, "not text"),
         (b"x" * 1_100_000, "limit"),
-        (b"0x" + b"a" * 64 + b",-60\n" + b"\n" * 300_000, None),
+        (b"0x" + b"a" * 64 + b",-60\n" + b"\n" * 1_000_001, "limit"),
         (b"0x" + b"a" * 5000 + b",-60\n", "limit"),
     ],
     ids=lambda value: str(value)[:20],
@@ -182,24 +179,3 @@ def test_too_many_rows_are_refused_before_they_are_read(tmp_path):
     (path := tmp_path / "log.csv").write_bytes(line * 100 + b"mangled,\x00\n" * 16_000)
     with pytest.raises(InputError, match="limit of 15,625 rows"):
         read_log(path)
-
-
-_CELLS = ["0x1f", "0xabcd", "abcd", "0", "1", "-1", "3", "-61.5", "-61,5", "1e400", "", '"', "dBm"]
-_CELLS += ["pattern", "power", "kind", "rx", "[0, 1, 1, 0]", "#", "²", "٣", "\0", "e1", "0b", "{"]
-
-
-@given(
-    st.lists(st.lists(st.sampled_from(_CELLS), max_size=6), max_size=8),
-    st.sampled_from(",;\t "),
-    st.sampled_from([None, Surface(4, 4), Surface(2, 2), Surface(1, 3, 2)]),
-)
-def test_any_text_is_read_or_refused(tmp_path_factory, table, separator, surface):
-    path = tmp_path_factory.getbasetemp() / "any.csv"
-    path.write_text("\n".join(separator.join(cells) for cells in table * 2), "utf-8")
-    for reader in (read_log, read_codebook) if surface else (read_log,):
-        try:
-            result = reader(path, surface)
-        except InputError:
-            continue
-        if surface:
-            surface.check_patterns(getattr(result, "patterns", result))

@@ -129,8 +129,12 @@ LAYOUTS = {
 }
 
 
+def patterns_of(log):
+    return log.codebook[log.pattern_numbers]
+
+
 def check(log):
-    np.testing.assert_array_equal(log.patterns, BITS)
+    np.testing.assert_array_equal(patterns_of(log), BITS)
     np.testing.assert_allclose(log.power_dbm, DBM[:, None], atol=1e-6)
     assert log.units == ["dBm"]
 
@@ -188,13 +192,15 @@ def test_dbfs_is_not_called_dbm(tmp_path):
 @pytest.mark.parametrize("row", ["!0x{h} !0x{h} {p}", "0x{h}{h},{p}", "0x{h},0x{h},{p}"])
 def test_two_boards(tmp_path, row):
     (path := tmp_path / "log.csv").write_text(text_of("", row))
-    np.testing.assert_array_equal(read_log(path, Surface(16, 8)).patterns, np.hstack([BITS, BITS]))
+    np.testing.assert_array_equal(
+        patterns_of(read_log(path, Surface(16, 8))), np.hstack([BITS, BITS])
+    )
 
 
 def test_two_bits_an_element(tmp_path):
     (path := tmp_path / "log.csv").write_text(text_of("", "0x{h},{p}"))
     states = 2 * BITS[:, ::2] + BITS[:, 1::2]
-    np.testing.assert_array_equal(read_log(path, Surface(4, 8, bits=2)).patterns, states)
+    np.testing.assert_array_equal(patterns_of(read_log(path, Surface(4, 8, bits=2))), states)
 
 
 def test_a_workbook_with_a_cover_sheet(tmp_path):

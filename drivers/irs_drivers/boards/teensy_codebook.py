@@ -42,7 +42,10 @@ class TeensyCodebook(SerialDevice, Board):
 
     @property
     def layout(self) -> Layout:
-        return Layout(self.options.rows, self.options.columns, 1, self.options.pitch_m)
+        options = self.options
+        is_wired = options.element_map or options.uses_built_in_map
+        bits = tuple(self._slots.tolist()) if is_wired else None
+        return Layout(options.rows, options.columns, 1, options.pitch_m, mask_bits=bits)
 
     def open(self) -> str:
         if not (self.options.element_map or self.options.uses_built_in_map):

@@ -1,10 +1,15 @@
-"""What every kind of file is turned into: numbered rows of text cells."""
+"""What text files, workbooks and JSON are turned into: numbered rows of text cells."""
 
+import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
-_SAMPLE_ROWS = 2_000
+from irs_testbed.core.errors import InputError, excerpt
+
+_SAMPLE_ROWS = 400
 _SAMPLE_CELLS = 100_000
 _FEWEST_SAMPLE_ROWS = 60
 
@@ -28,12 +33,8 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
 
 
-class Unusable(Exception):
-    """A row holds no reading. The argument says why, and fits after "3 rows: "."""
-
-
 def take_sample(rows: Iterator[Row]) -> list[Row]:
-    """Enough of the first rows to tell what each column is."""
+    """Enough of the first rows to find the header by."""
     sample, cells = [], 0
     for row in rows:
         sample.append(row)
@@ -47,3 +48,24 @@ def trimmed(cells: list[str]) -> list[str]:
     while cells and not cells[-1].strip():
         cells.pop()
     return cells
+
+
+@contextmanager
+def parsing(path: Path, what: str, advice: str) -> Iterator[None]:
+    """Around a library's parser, which may raise anything on a damaged file."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in Rust is no Exception
+        raise InputError(
+            f"cannot read {path} as {what} ({excerpt(str(error))}). {advice}"
+        ) from error
+
+
+def check_unpacked(path: Path, size_bytes: int, limit_bytes: int) -> None:
+    if size_bytes > limit_bytes:
+        raise InputError(
+            f"{path} unpacks to more than the limit of {limit_bytes:,} bytes. Split it."
+        )

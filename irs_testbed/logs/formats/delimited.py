@@ -10,8 +10,8 @@ from pathlib import Path
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.limits import MAX_LOG_LINE_CHARACTERS, MAX_READINGS
 from irs_testbed.core.text_files import OR_WINDOWS, reading
-from irs_testbed.logs.cells import FEWEST_ELEMENTS, as_hex, is_state_list, kind_of, power_unit
-from irs_testbed.logs.rows import Row, Sheet, trimmed
+from irs_testbed.logs.cells import as_float, is_state_list, kind_of, power_unit
+from irs_testbed.logs.formats.rows import Row, Sheet, trimmed
 
 _SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", _SPACES)  # the first wins a tie
@@ -19,12 +19,15 @@ _COMMENT = re.compile(r"\s*(?:#+(?!0[xX]|N/A|[A-Z/0]+[!?])|%+|//|```)\s?")  # bu
 _OPENING_QUOTE = re.compile(r'(?:^|[\t;,|]) *"[^"]*(?:""[^"]*)*$')
 _QUOTED_LINE = re.compile(r'"((?:[^"]|"")*+)"[;,\t]*\n?')
 _MOST_LINES_A_CELL = 64  # numpy prints a long array over many lines
-_TRIAL_LINES, _TRIAL_CHARACTERS = 500, 200_000
+_TRIAL_LINES, _TRIAL_CHARACTERS = 200, 100_000
+_VALUES = {"number", "state", "trace"}
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": _SPACES}
+_BRACKETED = re.compile(r'(?<!["\w])(\[+[^\[\]"]*\]+)')
 
 _Line = tuple[int, str]
 
 
-def read_delimited(path: Path, encoding: str) -> Sheet:
+def read_delimited(path: Path, encoding: str, separator: str | None) -> Sheet:
     n_lines = _count_lines(path)
     if n_lines > MAX_READINGS + 1:
         raise InputError(
@@ -42,7 +45,9 @@ def read_delimited(path: Path, encoding: str) -> Sheet:
     quoted = [match for _, text in head if (match := _QUOTED_LINE.fullmatch(text))]
     if len(quoted) > len(head) / 2 and not is_state_list(quoted[-1][1]):
         head, lines = list(map(_unquoted, head)), map(_unquoted, lines)
-    separator = _separator([text for _, text in head if not _COMMENT.match(text)])
+    separator = separator or _separator([text for _, text in head if not _COMMENT.match(text)])
+    if len(separator := _SEPARATOR_NAMES.get(separator, separator)) != 1:
+        raise InputError("--separator takes one character, or the word tab or space.")
     return Sheet(_rows(chain(head, lines), separator), "line", separator, n_lines)
 
 
@@ -86,24 +91,33 @@ def _unquoted(line: _Line) -> _Line:
 
 
 def _separator(lines: list[str]) -> str:
-    """The one that sets a pattern and a number apart in the most lines.
+    """The one that sets patterns and numbers apart most cleanly.
 
     Counting characters would not do: `0x8c;-61,5` has as many commas as semicolons.
     """
 
-    def merit(separator: str) -> tuple[int, int, int]:
-        clear = possible = complete = 0
+    def merit(separator: str) -> tuple[bool, int, int]:
+        usable = unsplit = clean = 0
         for line in lines:
-            cells = _split(line, separator)
+            cells = _split(line[:_TRIAL_CHARACTERS], separator)[:300]
             kinds = [kind_of(cell) for cell in cells]
-            has_pattern = "pattern" in kinds or kinds.count("state") >= FEWEST_ELEMENTS
-            clear += has_pattern
-            possible += has_pattern or any(len(c) > 2 and as_hex(c) for c in cells)
-            complete += "number" in kinds
-        return clear, possible, complete
+            usable += "pattern" in kinds or (len(cells) > 1 and bool(_VALUES & set(kinds)))
+            unsplit += min(sum(map(_marks_left, cells, kinds)), 2)
+            clean += ("pattern" in kinds) + any(
+                as_float(cell) < -15 for cell in cells if "°" not in cell
+            )
+        return usable > len(lines) / 2, -unsplit, clean + usable
 
     present = [mark for mark in _SEPARATORS if any(mark in line for line in lines)]
+    if sum(bool(re.search(r"[\t;|].*\w", line[:1000])) for line in lines) > len(lines) / 2:
+        present = [mark for mark in present if mark != _SPACES]
     return max(present, key=merit) if len(present) > 1 else [*present, _SPACES][0]
+
+
+def _marks_left(cell: str, kind: str) -> int:
+    """How many separators a cell seems to have left in it."""
+    is_text = kind in ("text", "time") or (kind == "trace" and len(cell) < 30)
+    return len(re.findall(r"[\t;|]|[, ]-\d|\d,(?!-)" if is_text else r"[\t;|]", cell))
 
 
 def _rows(lines: Iterator[_Line], separator: str) -> Iterator[Row]:
@@ -117,6 +131,13 @@ def _split(line: str, separator: str) -> list[str]:
     line = line.rstrip(";, \t\n\0\x1a")
     if separator == _SPACES:
         line = line.replace("\t", " ").lstrip()
+    if "[" in line and '"' not in line and not _BRACKETED.fullmatch(line):
+        line = _BRACKETED.sub(lambda m: m[0].replace(separator, "\x01"), line)  # a list is one cell
+        return [c.replace("\x01", separator) for c in _split_plain(line, separator)]
+    return _split_plain(line, separator)
+
+
+def _split_plain(line: str, separator: str) -> list[str]:
     if '"' in line:
         try:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))

@@ -1,0 +1,1 @@
+"""One module per kind of file. Each gives rows of text cells, or columns."""

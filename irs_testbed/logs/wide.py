@@ -1,0 +1,134 @@
+"""Several columns of power: receivers, or else conditions, patterns or repeats to be stacked."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from irs_testbed.core.errors import InputError
+from irs_testbed.core.limits import MAX_LOG_READINGS, MAX_RECEIVERS
+from irs_testbed.logs.cells import as_float, kind_of, varying_numbers
+from irs_testbed.logs.codebook import Codebook
+from irs_testbed.logs.column import Column, earlier_visits, numbered
+from irs_testbed.logs.formats.folder import stacked
+from irs_testbed.logs.labels import label_merits
+from irs_testbed.logs.names import name_clues, split_unit
+from irs_testbed.logs.roles import clues
+from irs_testbed.logs.table import Table
+
+_MOST_UNNAMED_RECEIVERS = 8
+_READINGS = {"weak", "lively", "fractional"}
+_SUMMARY = re.compile(r"(?i)(mean|avg|average|median|min|max|std)\w{0,4}")
+
+
+def stack_blocks(table: Table) -> Table:
+    """Tables side by side, each with its own patterns and powers, go one below the other."""
+    filled = [c for c in table.free if table[c].kind != "empty"]
+    if len(filled) < 4 or len(table.free) < len(table.columns) or table.row_word == "file":
+        return table
+    middles = {c: np.median([as_float(cell) for cell in table[c].sample[:9]]) for c in filled}
+    forms = [(table[c].name, table[c].kind, middles[c] < -15) for c in filled]
+    size = next(n for n in range(1, len(forms) + 1) if forms == forms[:n] * (len(forms) // n))
+    count, has_gaps = len(forms) // size, filled[-1] - filled[0] >= len(filled)
+    if (
+        count < 2
+        or len({weak for *_, weak in forms}) < 2
+        or not (has_gaps or forms[0][0] or count > 2)
+    ):
+        return table
+    columns = [stacked([table[c] for c in filled[n::size]]) for n in range(size)]
+    blocks = np.repeat(np.arange(count) + 1, len(table.numbers))
+    table.layout.append(f"{count} tables side by side, with the columns of the first")
+    columns.append(Column.of("table", blocks, "condition"))
+    return replace(table, columns=columns, numbers=np.tile(table.numbers, count), width=size)
+
+
+def what_columns_are(table: Table, powers: list[int], codebook: Codebook | None) -> str:
+    names = [table[c].name for c in powers]
+    fields = varying_numbers([split_unit(name)[0] for name in names]) or []
+    said = frozenset.intersection(*map(name_clues, names)).union(
+        *(name_clues(w) for w, _ in fields)
+    )
+    counts = len(fields) == 1 and [as_float(v) for v in fields[0][1][:2]] in ([0, 1], [1, 2])
+    are_numbers = not np.isnan([as_float(name) for name in names]).any()
+    are_values = bool(said & {"setting", "frequency", "transmitter"}) or (
+        are_numbers and not counts
+    )
+    spelled, merits = table.having("pattern"), {}
+    if table.is_export or ("receiver" in said and (counts or spelled)):
+        return "receivers"
+    if not spelled:
+        merits = label_merits(table, codebook) if len(table.live) > 1 else {}
+        are_known = codebook and not counts and codebook.knows(names)
+        if "pattern" in said or kind_of(names[0]) == "pattern" or (are_known and not are_values):
+            return "patterns"
+        if not merits:  # with no patterns in the columns either, the next step says so
+            is_power = "power" in said and [word.lower() for word, _ in fields] != ["p"]
+            return "patterns" if all(names) and not (are_values or is_power) else "receivers"
+    if are_values or "receiver" in said:
+        return "conditions"
+    if "tally" in said and counts:
+        return "repeats"
+    rows_are_named = spelled or any(clues(table[c]) & {"pattern", "text"} for c in merits)
+    if are_numbers and rows_are_named and not spelled:
+        return "conditions"
+    most = MAX_RECEIVERS if table.having("pattern") or said & {"power"} else _MOST_UNNAMED_RECEIVERS
+    if len(powers) > most or (
+        any(names) and not rows_are_named and not said & {"power"} and len(powers) > 2
+    ):
+        raise table.error(
+            f"{table.label(powers)} all hold powers. Say what each column stands for: --wide "
+            "conditions, patterns, repeats or receivers. Or choose some with --power."
+        )
+    if len(set(names)) < len(names) or not all("power" in name_clues(name) for name in names):
+        table.notes.append(
+            f"Each of {table.label(powers)} was taken for a receiver. If not, add --wide "
+            "conditions or --wide repeats, or choose with --power."
+        )
+    return "receivers"
+
+
+def stack(table: Table, powers: list[int], meaning: str, are_chosen: bool) -> Table:
+    """One row per cell of `powers`, with a column that says where each came from."""
+    if meaning == "patterns" and table.having("pattern"):
+        raise InputError(f"{table.path} has patterns in its rows, so leave out --wide patterns.")
+    if not are_chosen:  # a pattern's name may be any word, and one name may be mistyped
+        alike = [c for c in table.free if table[c].name and not _SUMMARY.fullmatch(table[c].name)]
+        found = {c: clues(table[c]) for c in alike if "weak" in clues(table[c])}
+        is_any = meaning == "patterns"
+        more = [c for c in found if is_any and c > powers[0] and "setting" not in found[c]]
+        more += [c for c in found if found[c] >= _READINGS and is_any != ("setting" in found[c])]
+        powers = sorted({*powers, *more})
+    if len(table.live) * len(powers) > MAX_LOG_READINGS:
+        raise InputError(
+            f"{table.path} is past the limit of {MAX_LOG_READINGS:,} readings. Split it."
+        )
+    if len(units := {table[c].unit for c in powers}) > 1:
+        raise table.error(f"{table.label(powers)} differ in their units. Choose some with --power.")
+    rows, which = np.divmod(np.arange(len(table.live) * len(powers)), len(powers))
+    corner = " ".join(column.name for c, column in enumerate(table.columns) if c not in powers)
+    unit = units.pop() or split_unit(corner)[1]
+    power = stacked([table[c] for c in powers]).take(which * len(table.live) + rows)
+    # The columns keep their places, so that their numbers stay true.
+    nothing = Column("", [""], np.zeros(len(rows), np.uint8), "stacked")
+    columns = [
+        nothing if c in powers else old.take(table.live[rows])
+        for c, old in enumerate(table.columns)
+    ]
+    columns[powers[0]] = replace(power, name=f"[{unit}]" if unit else "", role="power")
+
+    names = [split_unit(table[c].name)[0] or str(c + 1) for c in powers]
+    fields = varying_numbers(names) if kind_of(names[0]) != "pattern" else None
+    if not fields or (meaning == "patterns" and len(fields) > 1):
+        fields = [("", names)]
+    if len(set(names)) < len(names) and meaning == "conditions":  # under a header of two rows
+        fields = [*fields, ("group", [str(n + 1) for n in earlier_visits(numbered(names)[0])])]
+    for word, values in fields if meaning != "repeats" else ():
+        name = "pattern" if meaning == "patterns" else word or "column"
+        columns.append(Column.of(name, values, meaning.removesuffix("s")).take(which))
+    table.layout.append(
+        f"power in {table.label(powers)}, one column per {meaning.removesuffix('s')}"
+    )
+    return replace(
+        table, columns=columns, numbers=table.numbers[table.live[rows]], unterminated=False
+    )
