@@ -27,7 +27,7 @@ def outcome(seed, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=1_000_000)
+    parser.add_argument("--first-seed", type=int, default=2_000_000)
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--verbose", action="store_true", help="list the refusals too")
     given, counts = parser.parse_args(), Counter()

@@ -203,6 +203,11 @@ def test_a_sweep_that_we_exported(read):
     }
 
 
+def test_an_exported_axis_may_be_named_by_a_number(read):
+    log = read(table("{i},training,,{n},{p},{angle}", "index,kind,time,pattern,rx_dbm,1"))
+    assert log.axes["1"].tolist() == ANGLES and len(log.labels) == 12 and not log.skipped
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_generated_logs(tmp_path, seed):
     _, verdict, details = outcome(seed, tmp_path)

@@ -9,6 +9,7 @@ import numpy as np
 from irs_testbed.logs.cells import FEWEST_ELEMENTS, as_float, kind_of, power_unit, tidy
 from irs_testbed.logs.formats.rows import Row
 from irs_testbed.logs.names import name_clues
+from irs_testbed.logs.table import EXPORT_COLUMNS
 
 _WORDS = ("text", "empty")
 _ROLE_NAMES = {"pattern", "power", "setting", "frequency"}
@@ -16,7 +17,8 @@ _ROLE_NAMES = {"pattern", "power", "setting", "frequency"}
 
 def find_header(rows: list[Row]) -> tuple[Row | None, Row | None]:
     """The row of names, and the row of units."""
-    if rows[0].number == 0:  # the keys of a JSON file
+    # Row 0 holds the keys of a JSON file. In our exports, an axis's name may be a number.
+    if rows[0].number == 0 or rows[0].cells[:4] == EXPORT_COLUMNS:
         return rows[0], None
     shapes = [None if row.comment or is_names(row) else _shape(row) for row in rows]
     usual = Counter(filter(None, shapes)).most_common(1)
