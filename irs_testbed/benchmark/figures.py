@@ -1,5 +1,6 @@
 """One figure per suite, with a panel for each case."""
 
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from irs_testbed.benchmark.results import Results, Series
-from irs_testbed.benchmark.schemes import SCHEMES
+from irs_testbed.benchmark.schemes import scheme_named
 from irs_testbed.benchmark.statistics import margin
 from irs_testbed.benchmark.suites import Suite
 from irs_testbed.benchmark.tables import curves_by_case
@@ -23,6 +24,7 @@ _STYLES = {
     "greedy": ("#009E73", "D-"),
     "greedy-columns": ("#009E73", "|--"),
     "greedy-tiles": ("#009E73", ".:"),
+    "greedy-averaged": ("#117733", "1-."),
     "codebook": ("#E69F00", "*-"),
     "csm": ("#CC79A7", "x-"),
     "rms": ("#777777", "+-"),
@@ -65,17 +67,18 @@ def _draw_panel(axes: Axes, curves: list[Series], results: Results, as_snr: bool
         perfect_snr_db = perfect_dbm.mean() - (SCENARIOS[case.scenario].noise_dbm or 0)
         axes.axhline(perfect_snr_db, color="black", ls="--", lw=1, label="Perfect knowledge")
 
+    others = cycle([("black", "P-"), ("#882255", "X-"), ("#332288", "h-")])  # installed strategies
     for series in curves:
         budgets = [budget for budget in series.budgets if results.outcomes(series, budget)]
         gaps_db = [results.values(series, budget) for budget in budgets]
         means_db = np.array([gaps.mean() for gaps in gaps_db])
         margins_db = np.array([margin(gaps) for gaps in gaps_db])
         heights_db = perfect_snr_db - means_db if as_snr else means_db
-        colour, line = _STYLES[series.scheme]
+        colour, line = _STYLES.get(series.scheme) or next(others)
         ours = series.scheme == "adaptive"
         axes.plot(
             budgets, heights_db, line, color=colour, markersize=5, lw=2.6 if ours else 1.3,
-            zorder=3 if ours else 2, label=SCHEMES[series.scheme].label,
+            zorder=3 if ours else 2, label=scheme_named(series.scheme).label,
         )  # fmt: skip
         axes.fill_between(
             budgets,

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from irs_testbed.benchmark.cases import FIRST_SEED, Case
-from irs_testbed.benchmark.schemes import SCHEMES, Job, Outcome
+from irs_testbed.benchmark.schemes import Job, Outcome, scheme_named
 from irs_testbed.core.arrays import Floats
 from irs_testbed.core.errors import StoreError
 
@@ -83,7 +83,7 @@ class Results:
 
 @cache
 def _settings_key(case: Case, scheme: str) -> str:
-    settings = repr((case, SCHEMES[scheme], FIRST_SEED))
+    settings = repr((case, scheme_named(scheme), FIRST_SEED))
     return f"{scheme}/{hashlib.sha256(settings.encode()).hexdigest()[:10]}"
 
 

@@ -58,7 +58,8 @@ def run_jobs(jobs: list[Job], executor: Executor, results: Results) -> Iterator[
                     results.add(job, *future.result())
                     yield None
                 else:
-                    yield f"{job.case.title}, draw {job.draw}: {excerpt(error, 300)}"
+                    cause = error if isinstance(error, IrsError) else excerpt(error, 300)
+                    yield f"{job.case.title}, draw {job.draw}: {cause}"
     except BrokenExecutor as error:
         raise IrsError(
             "a worker process died, perhaps for lack of memory. The results so far are kept: "

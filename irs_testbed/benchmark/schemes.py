@@ -1,9 +1,13 @@
 """Run schemes on one draw, through the same strategies and plan as a real campaign."""
 
+import hashlib
+import inspect
+import sys
 import tracemalloc
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from time import process_time
 from typing import NamedTuple, TypeVar
@@ -12,8 +16,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from irs_testbed.benchmark.cases import FIRST_SEED, Case
-from irs_testbed.core.arrays import Floats, Ints
+from irs_testbed.core.arrays import Floats, Ints, mean_dbm
 from irs_testbed.core.objective import Objective
+from irs_testbed.core.plugins import load_plugin
 from irs_testbed.lab.function import tune
 from irs_testbed.measurement.tuning import Outcome as Tuned
 from irs_testbed.optimization import optimize
@@ -36,6 +41,8 @@ class Scheme:
     tolerance_db: float | None = None
     optimizer: str = "auto"
     traces_memory: bool = False
+    version: str = ""
+    repeats: int = 1  # readings that are averaged for each pattern
 
 
 SCHEMES = {
@@ -49,6 +56,9 @@ SCHEMES = {
     "greedy": Scheme("Greedy by elements", "greedy", "greedy"),
     "greedy-columns": Scheme("Greedy by columns", "greedy", "greedy-columns", groups="columns"),
     "greedy-tiles": Scheme("Greedy by 4×1 tiles", "greedy", "greedy-tiles", groups=(4, 1)),
+    "greedy-averaged": Scheme(
+        "Greedy by columns, means of 4", "greedy", groups="columns", repeats=4
+    ),
     "codebook": Scheme("Steering beams", "codebook", "codebook"),
     "csm": Scheme("CSM", "csm", "rms"),
     "rms": Scheme("RMS", "rms", "rms"),
@@ -56,6 +66,19 @@ SCHEMES = {
     "true-sdr": Scheme("SDR with refinement", optimizer="sdr"),
     "true-brute-force": Scheme("Brute force", optimizer="brute-force"),
 }
+
+
+@cache
+def scheme_named(name: str) -> Scheme:
+    """One of ours, or an installed strategy. Its results are reused until its module changes."""
+    if name in SCHEMES:
+        return SCHEMES[name]
+    source = ""
+    with suppress(OSError, TypeError):  # a compiled module has none
+        source = inspect.getsource(
+            sys.modules[load_plugin("strategies", name, "strategy").__module__]
+        )
+    return Scheme(name, name, version=hashlib.sha256(source.encode()).hexdigest())
 
 
 class Outcome(NamedTuple):
@@ -78,7 +101,7 @@ def run_job(job: Job) -> list[tuple[str, int, Outcome]]:
     threadpool_limits(1)
     draw = _Draw(job)
     return [
-        (name, budget, draw.outcome(SCHEMES[name], budget))
+        (name, budget, draw.outcome(scheme_named(name), budget))
         for name, budgets in job.budgets.items()
         for budget in budgets
     ]
@@ -104,9 +127,9 @@ class _Draw:
         if scheme.strategy is None:
             pattern, cpu_s = _timed(partial(self._optimize_truth, scheme.optimizer))
             readings = 0
-        elif scheme.shares_run_of is None:
+        elif scheme.shares_run_of is None or self._job.case.has_phase:
             tuned, cpu_s = self._tune(scheme, budget)
-            pattern, readings = tuned.pattern, tuned.measurements
+            pattern, readings = tuned.pattern, tuned.measurements * scheme.repeats
         else:
             run = self._run(scheme.shares_run_of)
             patterns, power_dbm = run.patterns[:budget], run.power_dbm[:budget]
@@ -135,16 +158,20 @@ class _Draw:
         """A campaign on a fresh copy of the draw, and its CPU time without the simulator's."""
         simulation, simulating_s = self._job.case.simulation(self._job.draw), 0.0
 
-        def measure(pattern: Ints) -> Floats:
+        read = simulation.measure_field if self._job.case.has_phase else simulation.measure
+
+        def measure(pattern: Ints) -> np.ndarray:
             nonlocal simulating_s
-            power_dbm, cpu_s = _timed(partial(simulation.measure, pattern))
+            values, cpu_s = _timed(lambda: [read(pattern) for _ in range(scheme.repeats)])
             simulating_s += cpu_s
-            return power_dbm
+            return values[0] if scheme.repeats == 1 else mean_dbm(values)
 
         assert scheme.strategy is not None
         campaign = partial(tune, checks=False, seed=self._seed, tolerance_db=scheme.tolerance_db)
         surface = self._job.case.surface(scheme.groups)
-        tuned, cpu_s = _timed(partial(campaign, surface, measure, budget, scheme.strategy))
+        tuned, cpu_s = _timed(
+            partial(campaign, surface, measure, budget // scheme.repeats, scheme.strategy)
+        )
         return tuned, cpu_s - simulating_s
 
     def _run(self, leader: str) -> Tuned:
@@ -152,7 +179,7 @@ class _Draw:
             longest = max(
                 max(budgets)
                 for name, budgets in self._job.budgets.items()
-                if SCHEMES[name].shares_run_of == leader
+                if scheme_named(name).shares_run_of == leader
             )
             self._runs[leader], _ = self._tune(SCHEMES[leader], longest)
         return self._runs[leader]

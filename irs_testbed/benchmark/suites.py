@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from irs_testbed.benchmark import cases
 from irs_testbed.benchmark.cases import Case, paper
 from irs_testbed.benchmark.results import Series
 from irs_testbed.benchmark.schemes import SCHEMES
 from irs_testbed.core.errors import InputError, unknown_name
+from irs_testbed.strategies import STRATEGIES
 
 QUICK_DRAWS = 3
+_SEEDS = 5  # for each channel in a file
 _MODEL_FREE = "greedy greedy-columns greedy-tiles csm rms"
 
 
@@ -100,12 +103,28 @@ _SPEED = [
     Series(paper(1, 1, side=32), "adaptive", (384,), 2, slow=True),
 ]
 
+
+def _across_budgets(case: Case, draws: int, more: str = "") -> list[Series]:
+    """From a quarter of a reading per element to four."""
+    budgets = {max(round(share * case.rows * case.columns), 8) for share in (0.25, 0.5, 1, 2, 4)}
+    schemes = f"adaptive random greedy greedy-columns {more}"
+    return _curves(case, draws, {schemes: tuple(sorted(budgets))})
+
+
+_HARD = [
+    *_across_budgets(cases.NOISY_ROOM, 50, "greedy-averaged"),
+    *_curves(cases.BLOCKED_ROOM, 50, {"adaptive random greedy greedy-columns": (32, 64, 256)}),
+    *(s for kind in ((2, 2), (4, 1), (4, 2)) for s in _across_budgets(cases.dipoles(*kind), 50)),
+    *_curves(cases.COMPLEX_PAPER, 200, {"adaptive random": (16, 24, 32, 48, 64)}),
+]
+
 SUITES = {
     suite.name: suite
     for suite in (
         Suite("paper", [series for case in _PAPER_CASES for series in _paper_curves(*case)]),
         Suite("room", _ROOM_CURVES),
         Suite("headline", _HEADLINE),
+        Suite("hard", _HARD),
         Suite("estimator", comparisons=_ESTIMATOR),
         Suite("adaptive", comparisons=_ADAPTIVE, details=_LONG_AND_STOPPED),
         Suite("optimizer", details=_OPTIMIZER),
@@ -115,22 +134,35 @@ SUITES = {
 
 
 def select(
-    names: Sequence[str], schemes: Sequence[str], draws: int | None, quick: bool
+    names: Sequence[str],
+    schemes: Sequence[str],
+    draws: int | None,
+    quick: bool,
+    channels: Path | None = None,
 ) -> list[Suite]:
     """The named suites, cut down to the named schemes (all, if none) and resized."""
-    for kind, given, allowed in (("suite", names, [*SUITES, "all"]), ("scheme", schemes, SCHEMES)):
+    known = {*SCHEMES, *STRATEGIES}
+    installed = [name for name in dict.fromkeys(schemes) if name not in SCHEMES]
+    for kind, given, allowed in (("suite", names, [*SUITES, "all"]), ("scheme", schemes, known)):
         for name in given:
             if name not in allowed:
                 raise InputError(unknown_name(kind, name, allowed))
 
     def sized(all_series: Sequence[Series]) -> tuple[Series, ...]:
+        # An installed strategy runs on the cases and budgets of our first scheme for each case.
+        firsts = {series.case: series for series in reversed(all_series) if series.budgets[0]}
+        added = [replace(s, scheme=name) for s in reversed(firsts.values()) for name in installed]
         return tuple(
             replace(series, draws=draws or (QUICK_DRAWS if quick else series.draws))
-            for series in all_series
+            for series in [*all_series, *added]
             if (not schemes or series.scheme in schemes) and not (quick and series.slow)
         )
 
     suites = [SUITES[name] for name in (SUITES if "all" in names else dict.fromkeys(names))]
+    if channels is not None:
+        case = cases.from_file(channels)
+        assert case.channels is not None
+        suites.append(Suite("channels", _across_budgets(case, _SEEDS * len(case.channels.values))))
     chosen = [
         Suite(s.name, sized(s.curves), sized(s.comparisons), sized(s.details)) for s in suites
     ]

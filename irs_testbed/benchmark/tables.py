@@ -10,7 +10,7 @@ import numpy as np
 
 from irs_testbed.benchmark.cases import Case
 from irs_testbed.benchmark.results import Results, Series
-from irs_testbed.benchmark.schemes import SCHEMES
+from irs_testbed.benchmark.schemes import scheme_named
 from irs_testbed.benchmark.statistics import margin, mean_and_margin, percentile_95
 from irs_testbed.benchmark.suites import Suite
 from irs_testbed.core.arrays import Floats
@@ -127,7 +127,7 @@ def write_csv(path: Path, all_series: Iterable[Series], results: Results) -> Non
         perfect_dbm = results.values(series, budget, "perfect_db").mean()
         figures = gaps_db.mean(), margin(gaps_db), percentile_95(gaps_db), perfect_dbm
         rows[series.case.title, series.scheme, budget] = [
-            SCHEMES[series.scheme].label,
+            scheme_named(series.scheme).label,
             gaps_db.size,
             *(f"{figure:.4f}" for figure in figures),
         ]

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from irs_testbed.benchmark.schemes import Job
     from irs_testbed.benchmark.suites import Suite
 
-_SUITES = "paper, room, headline, estimator, adaptive, optimizer, speed or all."
+_SUITES = "paper, room, hard, headline, estimator, adaptive, optimizer, speed or all."
 
 
 def bench(
@@ -30,7 +30,10 @@ def bench(
     ] = None,
     scheme: Annotated[
         list[str] | None,
-        typer.Option(help="Only this scheme, such as adaptive or nn-sr. Repeat for more."),
+        typer.Option(help="Only this scheme or installed strategy. Repeat for more."),
+    ] = None,
+    channels: Annotated[
+        Path | None, typer.Option(metavar="FILE.npz", help="Compare on your own channels.")
     ] = None,
     workers: Annotated[
         int | None, typer.Option(min=1, max=512, help="Local processes.", show_default="all cores")
@@ -50,7 +53,8 @@ def bench(
 
     if workers and scheduler:
         raise InputError("--workers counts local processes, so it cannot go with --scheduler.")
-    chosen = select(suites or ["paper", "room"], scheme or [], draws, quick)
+    default_suites = [] if channels else ["paper", "room"]
+    chosen = select(suites or default_suites, scheme or [], draws, quick, channels)
     if report_only and not any(out.glob("raw/*.jsonl")):
         raise InputError(f"{out} holds no results. Check --out, or leave out --report-only.")
     results = Results(out)
