@@ -17,7 +17,6 @@ from irs_testbed.core.summary import INCONCLUSIVE
 from irs_testbed.estimation import Fit, estimate
 from irs_testbed.measurement.effect import NO_EFFECT, repeat_noise, shows_effect
 from irs_testbed.measurement.tuning import without_drift
-from irs_testbed.optimization import optimize
 from irs_testbed.strategies.base import Task
 from irs_testbed.strategies.catalog import STRATEGIES, Supervised
 
@@ -177,16 +176,12 @@ def _fitted(analysis: Analysis, result: dict[str, Any] | None, notes: list[str])
     patterns = recording.patterns[recording.training]
     values = _training_values(recording, analysis.drift_db)
     fit = _own_fit(recording, result, patterns, values) if result else None
-    fit = fit or estimate(
-        recording.surface, patterns, as_dbm(values), method.estimator, seed=method.seed
-    )
+    fit = fit or estimate(recording.surface, patterns, values, method.estimator, seed=method.seed)
     if _is_inconclusive(recording, fit):
         return replace(analysis, notes=[*recording.notes, NO_EFFECT], is_inconclusive=True)
     scores_db = goal.score_db(as_dbm(values))
     start = patterns[scores_db.argmax()] if method.optimizer == "refine" else None
-    pattern = optimize(
-        fit.surface, fit.channel, goal, method.optimizer, seed=method.seed, start=start
-    ).pattern
+    pattern = fit.optimize(goal, method.optimizer, seed=method.seed, start=start).pattern
     predicted_dbm = fit.predict(pattern)
     notes += [*fit.warnings, *_cautions(recording, goal, fit)]
     notes += [MEASURE_BOTH] * bool(scores_db.max() > goal.score_db(predicted_dbm))
@@ -267,6 +262,7 @@ def interval_of(pattern: Ints, fit: Fit, fitted_dbm: Floats) -> Floats:
     # In amplitude, since misses in dB are all about the deep fades.
     misses = np.abs(np.sqrt(to_mw(fit.holdout_dbm)) - np.sqrt(to_mw(fitted_dbm)))
     margin, amplitude = np.nanquantile(misses, 0.9, axis=0), np.sqrt(to_mw(fit.predict(pattern)))
+    margin[np.isnan(fit.holdout_rmse_db)] = np.nan
     lowest = np.maximum(amplitude - margin, amplitude * _DEEPEST_BOUND)
     return to_dbm(np.column_stack([lowest, amplitude + margin]) ** 2)
 

@@ -15,6 +15,10 @@ _OVERSAMPLING = 2
 _FOCUS_MOVES_RAD = np.vstack(
     [np.outer([0, 0.7, 1.5, 3, 5], [1, 1]), np.outer([0.7, 2], [0, 1]), np.outer([0.7, 2], [1, 0])]
 )
+_LEVEL_SHARE = 0.6
+_LEVEL_SLOPE = 0.06  # turns per row: 7° of elevation at half a wavelength
+_BLOCK_ENTRIES = 2**15
+_SINGLE_PRECISION_GROUPS = 1024  # so many are never known well enough to need double precision
 _SHARPER = 1.25  # a smaller gain may be chance
 
 
@@ -27,16 +31,18 @@ class Beams:
     """
 
     def __init__(self, surface: Surface) -> None:
-        self._board, self._row, self._column = _lattice(surface)
-        height, width = (
-            _OVERSAMPLING * (int(index.max()) + 1) if index.any() else 1
-            for index in (self._row, self._column)
-        )
-        self.n_boards = int(self._board.max()) + 1
+        self.lattice = _lattice(surface)
+        self.surface = surface
+        self._board, self._row, self._column = self.lattice
+        self.n_boards, self._height, self._width = sizes = (self.lattice.max(axis=1) + 1).tolist()
+        height, width = (_OVERSAMPLING * size if size > 1 else 1 for size in sizes[1:])
         self._shape = (self.n_boards, height, width)
-        self._cells = np.ravel_multi_index((self._board, self._row, self._column), self._shape)
+        self._cells = np.ravel_multi_index(tuple(self.lattice), sizes)
+        self._dtype = np.complex64 if surface.n_groups > _SINGLE_PRECISION_GROUPS else complex
         self._shares_cells = len(np.unique(self._cells)) < surface.n_groups
         self.n_groups, self.count = surface.n_groups, self.n_boards * height * width
+        self.board_size = self.n_groups / self.n_boards
+        self.weights = np.tile(_slope_weights(height, width).ravel(), self.n_boards)
         places = np.array([self._row, self._column])
         middle = places.max(axis=1, keepdims=True) / 2
         moves = np.exp(1j * _FOCUS_MOVES_RAD @ ((places - middle) / np.maximum(middle, 1)) ** 2)
@@ -52,20 +58,35 @@ class Beams:
         beams._lens = self._lens * self._moves[sharpness.argmax()]
         return beams
 
+    def peak_share(self, gains: Complexes) -> float:
+        """The share of a board's power that the strongest beam holds."""
+        spectrum = squared(self.project(gains[None].conj()))
+        return float(spectrum.max() / (self.board_size * spectrum.mean() + 1e-300))
+
     def project(self, rows: Complexes) -> Complexes:
         """`rows @ D`: (n, G) to (n, P)."""
-        grid = np.zeros((len(rows), self.count), complex)
+        grid = np.zeros((len(rows), self.n_boards * self._height * self._width), self._dtype)
         rows = rows * self._lens
         if self._shares_cells:
             np.add.at(grid.T, self._cells, rows.T)
         else:
             grid[:, self._cells] = rows
-        return fft.fft2(grid.reshape(-1, *self._shape), overwrite_x=True).reshape(len(rows), -1)
+        # One axis at a time, so that no transform is spent on the padding alone.
+        _, height, width = self._shape
+        tall = fft.fft(grid.reshape(-1, self._height, self._width), height, axis=1)
+        return fft.fft(tall, width).reshape(len(rows), -1)
 
     def combine(self, weights: Complexes) -> Complexes:
         """`weights @ Dᴴ`: (n, P) to (n, G)."""
-        grid = fft.ifft2(weights.reshape(-1, *self._shape), norm="forward")
-        return grid.reshape(len(weights), -1)[:, self._cells] * self._lens.conj()
+        grid = weights.astype(self._dtype, copy=False).reshape(-1, *self._shape[1:])
+        tall = fft.ifft(grid, norm="forward")[..., : self._width]
+        grid = fft.ifft(tall, axis=1, norm="forward")[:, : self._height]
+        return grid.reshape(len(weights), -1).take(self._cells, axis=1) * self._lens.conj()
+
+    def blocks(self, count: int) -> list[slice]:
+        """Split so many rows into blocks whose transforms stay in the processor's cache."""
+        size = max(1, _BLOCK_ENTRIES // self.count)
+        return [slice(first, first + size) for first in range(0, count, size)]
 
     def covariance(self, powers: Floats) -> Complexes:
         """`D diag(powers) Dᴴ`, whose entries depend only on the step between two groups."""
@@ -87,6 +108,16 @@ class Beams:
         across = np.subtract.outer(self._column, self._column) % width
         cells = (self._board * height + down) * width + across
         return np.where(np.equal.outer(self._board, self._board), cells, self.count)
+
+
+def _slope_weights(height: int, width: int) -> Floats:
+    """How likely a strong beam is at each slope, with a mean of 1.
+
+    Antennas mostly stand near the board's height, where a path has little vertical slope.
+    """
+    variance = _LEVEL_SLOPE**2 + (0.5 / height) ** 2
+    level = np.exp(-0.5 * fft.fftfreq(height) ** 2 / variance)
+    return np.outer(1 - _LEVEL_SHARE + _LEVEL_SHARE * level / level.mean(), np.ones(width))
 
 
 def _lattice(surface: Surface) -> Ints:

@@ -4,9 +4,13 @@ import numpy as np
 
 from irs_testbed.core.arrays import Floats
 from irs_testbed.core.objective import Objective
-from irs_testbed.estimation.fit import Fit
+from irs_testbed.estimation.fit import FEWEST_HELD_OUT, Fit
 from irs_testbed.optimization import quick_optimize
 
+PHASE_IGNORED = (
+    "The readings' phase did not help to predict them, so the fit uses their power alone. "
+    "Check that the source and the receiver share a reference."
+)
 _POOR_SHARE = 0.8  # of a constant's typical residual
 _NOTABLE_SHARE = 0.5  # of the spread of all the readings
 _DOUBTFUL_DB = 1.0
@@ -29,6 +33,10 @@ def cautions(
             "The fit predicts unseen readings little better than their average, so its pattern "
             "is a guess. Take more readings, and check that the room is still."
         )
+    if np.isnan(fit.holdout_rmse_db).any():
+        found.append(
+            f"{readings:,} readings are too few to check the fit, so its error is unknown."
+        )
     if not has_prior and readings < _READINGS_PER_GROUP * groups:
         found.append(
             f"{readings:,} readings are too few for this estimator to learn {groups:,} elements or "
@@ -49,6 +57,8 @@ def cautions(
 
 def _predicts_poorly(fit: Fit, power_dbm: Floats) -> bool:
     unseen = np.isfinite(fit.holdout_dbm).all(axis=1)
+    if unseen.sum() < FEWEST_HELD_OUT:
+        return False
     guesses_dbm = fit.holdout_dbm, np.median(power_dbm, axis=0)
     # Roots, so that a few deep fades or outliers cannot decide it.
     fitted, constant = (np.sqrt(np.abs(g - power_dbm)[unseen]).mean(axis=0) for g in guesses_dbm)

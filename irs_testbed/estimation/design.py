@@ -37,9 +37,20 @@ class Design:
             rows[block, 1:] = states[self.surface.contract(patterns[order[block]])]
         return rows
 
+    def values_of(self, rows: np.ndarray) -> Complexes:
+        """(M, G+1) rows to the (M, G) states that they stand for."""
+        return self._centre + self._unit * rows[:, 1:]
+
+    def rows_of(self, values: Complexes) -> Complexes:
+        return np.column_stack([np.ones(len(values)), (values - self._centre) / self._unit])
+
+    def gains_of(self, coefficients: Complexes) -> Complexes:
+        """(..., G+1) coefficients to the (..., G) gains that go with the surface's own states."""
+        return coefficients[..., 1:] / self._unit
+
     def grouped_channel(self, coefficients: Complexes) -> Complexes:
         """(..., G+1) coefficients to the channel that goes with the surface's own states."""
-        gains = coefficients[..., 1:] / self._unit
+        gains = self.gains_of(coefficients)
         direct = coefficients[..., :1] - self._centre * gains.sum(axis=-1, keepdims=True)
         return np.concatenate([direct, gains], axis=-1)
 

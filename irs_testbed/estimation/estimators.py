@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irs_testbed.core.arrays import Floats
+from irs_testbed.core.arrays import as_dbm
 from irs_testbed.core.checks import as_numbers, check_number
 from irs_testbed.core.errors import InputError, unknown_name
 from irs_testbed.core.limits import MAX_READINGS, MAX_RECEIVERS
@@ -28,7 +28,10 @@ def estimate(
     *,
     seed: int = 0,
 ) -> Fit:
-    """Learn the channel from (M, N) patterns and their (M, K) readings in dBm.
+    """Learn the channel from (M, N) patterns and their (M, K) readings.
+
+    Real readings are dBm. Complex ones are amplitudes in sqrt-milliwatts, whose phase "auto" uses
+    if it is stable.
 
     `method` is "auto" (Bayesian, with a prior of few beams), "amplitude" (least squares) or "nn"
     (the paper's network). Elements that never vary are held in `fit.surface`, and those that always
@@ -40,16 +43,22 @@ def estimate(
         raise InputError(unknown_name("estimator", method, ESTIMATORS))
     check_number("seed", seed, 0, whole=True)
     rows = np.atleast_2d(surface.check_patterns(patterns))
-    readings_dbm = _check_readings(power_dbm, len(rows))
+    readings = _check_readings(power_dbm, len(rows))
     run = load_plugin("estimators", method, "estimator")
     if run.__module__ != methods.__name__:
         run = partial(methods.plugged, method, run)
     with one_thread():
-        return run(regroup(surface, rows), rows, readings_dbm, np.random.default_rng(seed))
+        return run(regroup(surface, rows), rows, readings, np.random.default_rng(seed))
 
 
-def _check_readings(power_dbm: ArrayLike, n_patterns: int) -> Floats:
-    values = as_numbers(power_dbm, "power_dbm", float, finite=False)
+def _check_readings(power_dbm: ArrayLike, n_patterns: int) -> np.ndarray:
+    try:
+        values = as_numbers(power_dbm, "power_dbm", float, finite=False)
+    except InputError as refusal:
+        try:
+            values = as_numbers(power_dbm, "power_dbm", complex, finite=False)
+        except InputError:
+            raise refusal from None
     if values.ndim not in (1, 2) or len(values) != n_patterns:
         raise InputError(
             f"power_dbm has shape {values.shape}, but {n_patterns:,} patterns need "
@@ -67,9 +76,10 @@ def _check_readings(power_dbm: ArrayLike, n_patterns: int) -> Floats:
             f"power_dbm has {values.shape[1]:,} columns, but there must be 1 to {MAX_RECEIVERS} "
             "receivers."
         )
+    dbm = as_dbm(values)
     # A perfect null may read as low as it likes, but not every reading may.
-    too_low = (values < -_LARGEST_DBM) & (np.median(values, axis=0) < -_LARGEST_DBM)
-    for row, column in np.argwhere(~np.isfinite(values) | (values > _LARGEST_DBM) | too_low)[:1]:
+    too_low = (dbm < -_LARGEST_DBM) & (np.median(dbm, axis=0) < -_LARGEST_DBM)
+    for row, column in np.argwhere(~np.isfinite(dbm) | (dbm > _LARGEST_DBM) | too_low)[:1]:
         value = values[row, column]
         raise InputError(
             f"power_dbm must be finite dBm, but row {row} (from 0) holds "

@@ -6,47 +6,80 @@ from typing import Any
 
 import numpy as np
 
-from irs_testbed.core.arrays import Complexes, Floats, Ints, to_dbm, to_mw
+from irs_testbed.core.arrays import Complexes, Floats, Ints, as_dbm, to_dbm, to_mw
 from irs_testbed.core.checks import as_numbers
 from irs_testbed.core.errors import StrategyError, excerpt
 from irs_testbed.core.surface import Surface
 from irs_testbed.estimation.amplitude import fit_amplitudes, polish
 from irs_testbed.estimation.belief import Belief, is_affordable, is_plenty, to_amplitudes
-from irs_testbed.estimation.cautions import cautions
+from irs_testbed.estimation.cautions import PHASE_IGNORED, cautions
 from irs_testbed.estimation.design import Design, spread, squared, times
-from irs_testbed.estimation.fit import Fit, rms_error_db
+from irs_testbed.estimation.fit import FEWEST_HELD_OUT, SIGMAS_FOR_90_PERCENT, Fit, rms_error_db
 from irs_testbed.estimation.network import fit_network
 from irs_testbed.estimation.starts import SETTLED
+from irs_testbed.optimization.coupled import CoupledChannel
 
 _HOLDOUT_SHARE = 8  # one reading in so many
 _FINAL_STEPS = 30
+_PLENTY_FOR_COUPLING = 800  # 20 readings for each of its real unknowns
+_TRUST_IN_THE_MODEL = 4  # in held-out readings
+_WIDENING_RANGE = (0.7, 10)
 _SINGLE_PRECISION_ENTRIES = 1e6  # past this, products are limited by the memory's speed
 
 
-def bayesian(surface: Surface, patterns: Ints, power_dbm: Floats, rng: np.random.Generator) -> Fit:
+def bayesian(
+    surface: Surface, patterns: Ints, readings: np.ndarray, rng: np.random.Generator
+) -> Fit:
     if not is_affordable(len(patterns), surface.n_groups):
-        return amplitude(surface, patterns, power_dbm, rng)
+        return amplitude(surface, patterns, readings, rng)
     if is_plenty(len(patterns), surface.n_groups):
-        belief = Belief(surface, patterns, power_dbm, rng)
-        holdout_dbm = belief.left_out_dbm()
-    else:
-        # With few readings each one shapes the prior too, so leaving one out would flatter.
-        seen, unseen = _split(len(patterns), rng)
-        belief = Belief(surface, patterns[seen], power_dbm[seen], rng)
-        holdout_dbm = np.full(power_dbm.shape, np.nan)
-        holdout_dbm[unseen] = belief.predict(patterns[unseen])
-        belief.add(patterns[unseen], power_dbm[unseen])
-        belief.refine(_FINAL_STEPS, SETTLED)
-    return fit_of(belief, holdout_dbm, power_dbm, rng)
+        belief = Belief(surface, patterns, readings, rng)
+        if belief.coupled is None or len(patterns) >= _PLENTY_FOR_COUPLING:
+            return fit_of(belief, patterns, as_dbm(readings), np.array(belief.left_out()), rng)
+    # Each of few readings shapes the prior and the coupling, so leaving one out would flatter.
+    seen, unseen = _split(len(patterns), rng)
+    belief = Belief(surface, patterns[seen], readings[seen], rng)
+    held_out = np.full((2, *readings.shape), np.nan)
+    held_out[:, unseen] = belief.add(patterns[unseen], readings[unseen])
+    belief.refine(_FINAL_STEPS, SETTLED)
+    return fit_of(belief, patterns, as_dbm(readings), held_out, rng)
 
 
-def fit_of(belief: Belief, holdout_dbm: Floats, power_dbm: Floats, rng: np.random.Generator) -> Fit:
-    channel, rmse_db = spread(belief.surface, belief.channel), rms_error_db(holdout_dbm, power_dbm)
-    fit = Fit(belief.surface, channel, "auto", holdout_dbm, rmse_db, (), belief.uncertainty(rng))
-    return replace(fit, warnings=cautions(fit, power_dbm, belief.count_outliers()))
+def fit_of(
+    belief: Belief, patterns: Ints, power_dbm: Floats, held_out: Floats, rng: np.random.Generator
+) -> Fit:
+    """`held_out` is (2, M, K): predictions as `Belief.add` makes them, and NaN for the rest."""
+    surface, channel, coupled = belief.surface, belief.channel, belief.coupled
+    strongest = patterns[power_dbm.argmax(axis=0)]
+    if coupled is not None:
+        for k, choice in enumerate(surface.contract(strongest)):
+            own = CoupledChannel(surface.states, coupled.channel[[k]], coupled.coupling[[k]])
+            channel[k] = own.around(choice, rng)[0]
+    uncertainty = belief.uncertainty(_widening(held_out, power_dbm), rng)
+    errors = held_out[0], rms_error_db(held_out[0], power_dbm)
+    fit = Fit(
+        surface, spread(surface, channel), "auto", *errors, (), uncertainty, coupled, strongest
+    )
+    warnings = cautions(fit, power_dbm, belief.count_outliers())
+    return replace(fit, warnings=warnings + (PHASE_IGNORED,) * belief.ignores_phase)
 
 
-def amplitude(surface: Surface, patterns: Ints, power_dbm: Floats, rng: np.random.Generator) -> Fit:
+def _widening(held_out: Floats, power_dbm: Floats) -> Floats:
+    """What makes the interval hold 90% of the held-out readings, shrunk to 1 if they are few."""
+    unseen = np.isfinite(held_out[0]).all(axis=1)
+    if (count := unseen.sum()) < FEWEST_HELD_OUT:
+        return np.full(power_dbm.shape[1], np.nan)
+    predicted_dbm, variance_mw = held_out[:, unseen]
+    residuals = np.sqrt(to_mw(power_dbm[unseen])) - np.sqrt(to_mw(predicted_dbm))
+    sigmas = np.quantile(np.abs(residuals) / np.sqrt(variance_mw), 0.9, axis=0, method="weibull")
+    ratio = np.clip(sigmas / SIGMAS_FOR_90_PERCENT, *_WIDENING_RANGE)
+    return ratio ** (count / (count + _TRUST_IN_THE_MODEL))
+
+
+def amplitude(
+    surface: Surface, patterns: Ints, readings: np.ndarray, rng: np.random.Generator
+) -> Fit:
+    power_dbm = as_dbm(readings)
     seen, unseen = _split(len(patterns), rng)
     order, design = np.append(seen, unseen), Design(surface)
     large = len(patterns) * surface.n_groups > _SINGLE_PRECISION_ENTRIES
@@ -61,7 +94,10 @@ def amplitude(surface: Surface, patterns: Ints, power_dbm: Floats, rng: np.rando
     return _point_fit(surface, channel, "amplitude", holdout_dbm, power_dbm)
 
 
-def network(surface: Surface, patterns: Ints, power_dbm: Floats, rng: np.random.Generator) -> Fit:
+def network(
+    surface: Surface, patterns: Ints, readings: np.ndarray, rng: np.random.Generator
+) -> Fit:
+    power_dbm = as_dbm(readings)
     rows = np.column_stack([np.ones(len(patterns)), surface.states[surface.contract(patterns)]])
     channel, unseen = fit_network(rows, to_mw(power_dbm), rng)
     holdout_dbm = np.full(power_dbm.shape, np.nan)
@@ -74,10 +110,11 @@ def plugged(
     estimator: Callable[..., Any],
     surface: Surface,
     patterns: Ints,
-    power_dbm: Floats,
+    readings: np.ndarray,
     rng: np.random.Generator,
 ) -> Fit:
     """A plugin returns a (K, N+1) channel. It runs twice, the first time for the held-out error."""
+    power_dbm = as_dbm(readings)
 
     def channel_from(rows: Ints) -> Complexes:
         try:
@@ -103,5 +140,6 @@ def _point_fit(
 
 
 def _split(count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    unseen, seen = np.split(rng.permutation(count), [max(1, count // _HOLDOUT_SHARE)])
+    size = max(count // _HOLDOUT_SHARE, min(FEWEST_HELD_OUT, count // 4))
+    unseen, seen = np.split(rng.permutation(count), [size])
     return np.sort(seen), np.sort(unseen)

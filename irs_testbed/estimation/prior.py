@@ -15,6 +15,7 @@ from irs_testbed.estimation.design import complex_normal, squared
 
 # A beam carries one of these shares of a group's power. Strong beams are rarer than weak ones.
 _LEVELS = np.append(0.5 / 3.0 ** np.arange(6), 0)
+_STRONG_LEVELS = 2  # main paths; weaker ones are scatter, which comes from anywhere
 _TAIL_EXPONENT = 0.8
 _DIFFUSE_SHARE = 0.15
 _DIFFUSE_WEIGHT = 1.0  # how many readings' worth of trust that share gets
@@ -52,14 +53,19 @@ class Prior:
     @classmethod
     def flat(cls, beams: Beams, direct: float, group_power: float) -> "Prior":
         each = (1 - _DIFFUSE_SHARE) * group_power * beams.n_boards / beams.count
-        powers = np.full(beams.count, each)
+        powers = each * (1 + beams.weights) / 2
         odds = _odds(beams, 1 - _DIFFUSE_SHARE)
         return cls(beams, direct, _DIFFUSE_SHARE * group_power, powers, group_power, odds)
 
     def apply(self, rows: Complexes) -> Complexes:
         """`rows @ covariance`, without forming the covariance."""
-        in_beams = self.beams.combine(self.beams.project(rows[:, 1:]) * self.beam_powers)
-        return np.column_stack([self.direct * rows[:, 0], self.diffuse * rows[:, 1:] + in_beams])
+        beams, product = self.beams, rows * complex(self.diffuse)
+        product[:, 0] = self.direct * rows[:, 0]
+        for block in beams.blocks(len(rows)):
+            in_beams = beams.project(rows[block, 1:])
+            in_beams *= self.beam_powers.astype(in_beams.real.dtype)
+            product[block, 1:] += beams.combine(in_beams)
+        return product
 
     def covariance(self) -> Complexes:
         matrix = np.diag(np.full(self.beams.n_groups + 1, self.diffuse, complex))
@@ -124,6 +130,7 @@ class Prior:
         variance = levels * shrink
         fit = signal * variance
         odds = self.level_probabilities[:, None] * shrink * np.exp(fit - fit[0])
+        odds[:_STRONG_LEVELS] *= self.beams.weights
         odds /= odds.sum(axis=0)
         power = (odds * variance * (1 + fit)).sum(axis=0)
         matched = 2 * power / (1 + np.sqrt(1 + 4 * signal * power))

@@ -25,6 +25,11 @@ class Fields:
     variance: Floats  # E|z - mean|²
     pseudo_variance: Complexes  # E(z - mean)², which gives the ellipse its shape
 
+    def variance_along(self, direction: Complexes) -> Floats:
+        """Of Re(conj(direction) z), for a direction of size 1."""
+        lean = (self.pseudo_variance * direction.conj() ** 2).real
+        return np.clip((self.variance + lean) / 2, 0, self.variance)
+
 
 @dataclass(frozen=True)
 class Sites:

@@ -1,27 +1,31 @@
 """Fit a model to readings that are all there already, from as many starts as it takes."""
 
 from collections.abc import Iterator
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from irs_testbed.core.arrays import Floats
 from irs_testbed.estimation.amplitude import fit_amplitudes
+from irs_testbed.estimation.beam_search import DECISIVE, BeamSearch
 from irs_testbed.estimation.beams import Beams
 from irs_testbed.estimation.design import squared
 from irs_testbed.estimation.model import ChannelModel
+from irs_testbed.estimation.phase_model import PhaseModel
 
 SETTLED = 0.15  # of the amplitudes' uncertainty: a step that moves them less is the last
 _MAX_STEPS = 40
-_MAX_STARTS = 6
+_FEWEST_STARTS, _MAX_STARTS = 3, 6
 _WORK_FOR_STARTS = 3e7  # a problem of this much work per step gets only two
 _CONVINCING = 0.3  # the typical residual, as a share of the residual of a constant
-_REPLAY_OPENING = 8
+_REPLAY_OPENING = 16
+_MOST_FOR_A_BEAM = 512  # readings; a beam that these cannot show is too weak to start from
 
 
 class _Attempt(NamedTuple):
     model: ChannelModel
-    misfit: float  # minus twice the mean log-likelihood of left-out readings, under Student's t
+    misfit: float
     convincing: bool
 
 
@@ -30,52 +34,96 @@ def work(n_readings: int, n_groups: int) -> int:
     return n_readings * n_groups * min(n_readings, 2 * n_groups)
 
 
+def misfit(residual: Floats, variance: Floats) -> float:
+    """Minus twice the mean log-likelihood of left-out amplitudes, under Student's t."""
+    return float(np.mean(np.log(variance) + 9 * np.log1p(residual**2 / variance / 8)))
+
+
+def first_model(
+    beams: Beams, rows: np.ndarray, readings: np.ndarray, rng: np.random.Generator
+) -> ChannelModel:
+    """A model that is not yet refined: from a dominant beam, if the readings show one."""
+    kind = PhaseModel if np.iscomplexobj(readings) else ChannelModel
+    search = _search(beams, rows, np.abs(readings))
+    start = next(search.likeliest()) if search.evidence > DECISIVE else None
+    return kind(beams, rows, readings, rng, start)
+
+
 def best_model(
-    beams: Beams, rows: np.ndarray, amplitudes: Floats, rng: np.random.Generator
+    beams: Beams, rows: np.ndarray, readings: np.ndarray, rng: np.random.Generator
 ) -> ChannelModel:
     """Stop once a start predicts left-out readings well, and keep the best one tried."""
+    if np.iscomplexobj(readings):  # a linear problem, with no wrong phases to settle on
+        return with_coupling(_settle(first_model(beams, rows, readings, rng)).model)
     affordable = np.clip(_WORK_FOR_STARTS // work(len(rows), beams.n_groups), 2, _MAX_STARTS)
-    starts = _starts(beams, rows, amplitudes, rng)
+    starts = _starts(beams, rows, readings, rng)
     tried = []
     if _are_alike(rows):
         # A search's patterns share so much that a false direct path also predicts them well.
-        tried.append(_settle(_replay(beams, rows, amplitudes, rng)))
+        tried.append(_settle(_replay(beams, rows, readings, rng)))
     tried.append(_settle(next(starts)))
-    while len(tried) < affordable and not any(attempt.convincing for attempt in tried):
+    # With fewer readings than unknowns, a wrong fit can be convincing too.
+    fewest = 1 if len(rows) >= 2 * rows.shape[1] else _FEWEST_STARTS
+    while len(tried) < affordable and (len(tried) < fewest or not any(a.convincing for a in tried)):
         tried.append(_settle(next(starts)))
-    return min(tried, key=lambda attempt: attempt.misfit).model
+    return with_coupling(min(tried, key=lambda attempt: attempt.misfit).model)
+
+
+def with_coupling(model: ChannelModel) -> ChannelModel:
+    """A settled model, or one with coupling if that predicts left-out readings better."""
+    if model.coupling.strengths is not None:
+        return model
+    linear = misfit(*model.residuals())
+    coupled = copy(model)
+    coupled.learn(seek_coupling=True)
+    if coupled.coupling.strengths is None:
+        return model
+    coupled.refine(_MAX_STEPS, SETTLED / 3)
+    return coupled if misfit(*coupled.residuals()) < linear else model
 
 
 def restarted_if_poor(model: ChannelModel, rng: np.random.Generator) -> ChannelModel:
     """A model that grew with its readings, or a fresh one if that predicts them better."""
-    grown = _settle(model)
+    grown = _judge(model)
     if grown.convincing:
         return model
-    fresh = _settle(best_model(model.prior.beams, model.rows, model.amplitudes, rng))
+    fresh = _judge(best_model(model.prior.beams, model.rows, model.readings, rng))
     return fresh.model if fresh.misfit < grown.misfit else model
+
+
+def _search(beams: Beams, rows: np.ndarray, amplitudes: Floats) -> BeamSearch:
+    search, used = BeamSearch(beams), slice(_MOST_FOR_A_BEAM)
+    ceiling = 4 * np.quantile(amplitudes, 0.9, method="lower")  # an outlier must not pick the beam
+    search.add(rows[used], np.minimum(amplitudes[used], ceiling))
+    return search
 
 
 def _starts(
     beams: Beams, rows: np.ndarray, amplitudes: Floats, rng: np.random.Generator
 ) -> Iterator[ChannelModel]:
-    while True:
-        # With many readings, least squares gets most of the way at a fraction of the cost.
+    def from_least_squares() -> Iterator[ChannelModel]:
+        # With many readings, it gets most of the way at a fraction of the cost.
         if len(rows) >= 3 * rows.shape[1]:
             yield ChannelModel(beams, rows, amplitudes, rng, fit_amplitudes(rows, amplitudes, rng))
+
+    yield from from_least_squares()
+    for beam in _search(beams, rows, amplitudes).likeliest():
+        yield ChannelModel(beams, rows, amplitudes, rng, beam)
         yield ChannelModel(beams, rows, amplitudes, rng)
+        yield from from_least_squares()
 
 
 def _are_alike(rows: np.ndarray) -> bool:
     """Whether patterns resemble the one before them more than random ones would."""
     likeness = squared((rows[1:, 1:] * rows[:-1, 1:].conj()).mean(axis=1)).mean()
-    return len(rows) > 2 * _REPLAY_OPENING and likeness > 0.03 + 2 / (rows.shape[1] - 1)
+    return len(rows) > _REPLAY_OPENING and likeness > 0.03 + 2 / (rows.shape[1] - 1)
 
 
 def _replay(
     beams: Beams, rows: np.ndarray, amplitudes: Floats, rng: np.random.Generator
 ) -> ChannelModel:
     """Take the readings in their order, as the search that chose them did."""
-    model = ChannelModel(beams, rows[:_REPLAY_OPENING], amplitudes[:_REPLAY_OPENING], rng)
+    model = first_model(beams, rows[:_REPLAY_OPENING], amplitudes[:_REPLAY_OPENING], rng)
     while (known := len(model.rows)) < len(rows):
         model.refine(3)
         batch = slice(known, known + max(3, known // (10 if known < 2 * beams.n_groups else 2)))
@@ -84,13 +132,16 @@ def _replay(
 
 
 def _settle(model: ChannelModel) -> _Attempt:
-    spread = np.mean(np.abs(model.amplitudes - np.median(model.amplitudes)))
     # A start that is still far off can be slow before it is quick, so it gets a second try.
     for tolerance in (SETTLED, SETTLED / 8):
         model.refine(_MAX_STEPS, tolerance)
-        residual, variance = model.residuals()
-        typical = np.mean(np.minimum(np.abs(residual), 3 * np.sqrt(variance)))
-        if convincing := bool(typical <= _CONVINCING * spread):
+        if (attempt := _judge(model)).convincing:
             break
-    misfit = np.mean(np.log(variance) + 9 * np.log1p(residual**2 / variance / 8))
-    return _Attempt(model, float(misfit), convincing)
+    return attempt
+
+
+def _judge(model: ChannelModel) -> _Attempt:
+    spread = np.mean(np.abs(model.amplitudes - np.median(model.amplitudes)))
+    residual, variance = model.residuals()
+    typical = np.mean(np.minimum(np.abs(residual), 3 * np.sqrt(variance)))
+    return _Attempt(model, misfit(residual, variance), bool(typical <= _CONVINCING * spread))

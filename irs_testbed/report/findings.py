@@ -11,7 +11,6 @@ from irs_testbed.core.arrays import Floats, Ints
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.recording import Method, Recording
 from irs_testbed.estimation import Fit, estimate
-from irs_testbed.optimization import optimize
 from irs_testbed.strategies import make_strategy
 from irs_testbed.strategies.base import Task
 
@@ -123,6 +122,6 @@ def _refits(findings: Findings, final: Fit, winner: Ints) -> tuple[tuple[int, fl
             with suppress(InputError):  # the first rows of a log may all be one pattern
                 early = patterns[:count], power_dbm[:count]
                 fit = estimate(recording.surface, *early, method.estimator, seed=method.seed)
-                pattern = optimize(fit.surface, fit.channel, goal, seed=method.seed).pattern
+                pattern = fit.optimize(goal, seed=method.seed).pattern
                 points.append((count, float(goal.score_db(final.predict(pattern)))))
     return (*points, (len(patterns), float(goal.score_db(final.predict(winner)))))

@@ -2,88 +2,112 @@
 
 import numpy as np
 
-from irs_testbed.core.arrays import Floats, Ints, to_mw
-from irs_testbed.estimation import Fit, estimate
+from irs_testbed.core.arrays import Floats, Ints, as_dbm, to_mw
+from irs_testbed.estimation import FEWEST_READINGS, Fit, estimate
 from irs_testbed.estimation.belief import Belief, is_affordable
+from irs_testbed.estimation.fit import FEWEST_HELD_OUT
 from irs_testbed.estimation.methods import fit_of
+from irs_testbed.estimation.starts import work
 from irs_testbed.estimation.threads import one_thread
-from irs_testbed.optimization import optimize
+from irs_testbed.strategies.adaptive_climb import Climb
+from irs_testbed.strategies.adaptive_opening import Opening
 from irs_testbed.strategies.adaptive_probes import Prober
 from irs_testbed.strategies.base import Conclusion, Forecast, Task
 from irs_testbed.strategies.random_patterns import FitAndOptimize
 
-_OPENING = 8  # random patterns, which show the scale of the powers
-_LONGEST_OPENING = 20
-_STEPS_PER_UPDATE = 2
-_BATCH_SHARE = 24  # the model is updated once the readings have grown by one part in so many
+_FIRST_STEPS = 2
+_CHEAP_WORK = 5e5  # up to this, every reading gets a whole step of the model
+_WORK_PER_READING = 2e6  # past it, steps are spaced to cost about this much
+_LONGEST_WAIT = 6  # but they come at least once the readings have grown by one part in so many
+_SHORTEST_WAIT = 24
+_COUPLING_GROWTH = 1.1  # of the readings, between one look for coupling and the next
+_CLIMB_SHARE = 0.12
+_SHORTEST_CLIMB = 6
 _LEARNING_SHARE = 0.6
+_FEWEST_TO_LEARN = 10
 _WEIGHT_OF_THE_FIT = 0.25
 _RECENT_SHARE = 4  # the reported error is that of the last quarter of the readings
 _STREAM = 8002
 
 
 class Adaptive(FitAndOptimize):
-    """Keep a belief about the channel, and measure patterns near the one that it favours."""
+    """Find the dominant beam, then keep a belief and measure what would improve it most."""
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        self._thinking_rng = np.random.default_rng([task.seed, _STREAM])
-        self._prober = Prober(task.surface, task.objective, self._thinking_rng)
+        self._rng = np.random.default_rng([task.seed, _STREAM])
+        self._opening = Opening(task.surface, self._rng)
+        self._prober = Prober(task.surface, task.objective, self._rng)
         self._suppresses = task.objective.kind in ("null", "contrast")
         # A nulling campaign learns first, and spends the rest of its budget on trying nulls.
         self._learning_budget = self.planned
         if self._suppresses:
-            self._learning_budget = max(round(_LEARNING_SHARE * self.planned), _OPENING + 2)
+            self._learning_budget = max(round(_LEARNING_SHARE * self.planned), _FEWEST_TO_LEARN)
         self._patterns: list[Ints] = []
-        self._power_dbm: list[Floats] = []
-        self._predicted_dbm: list[Floats] = []
+        self._readings: list[np.ndarray] = []
+        self._predictions: dict[int, tuple[Floats, Floats]] = {}  # made before each reading
         self._best_measured = (-np.inf, np.zeros(task.surface.n_elements, int))
         self._belief: Belief | None = None
+        self._climb: Climb | None = None
+        self._next_step = self._next_coupling_test = 0
         self._converged = False
 
     def ask(self) -> Ints | None:
-        if self._belief is None:
-            return super().ask()
         if self._asked == self.planned or self._converged:
             return None
         self._asked += 1
         task = self.task
         with one_thread():
-            if self._asked > self._learning_budget:
+            if self._belief is None:
+                return self._opening.ask()
+            if self._asked > self._learning_budget and self._suppresses:
                 return self._prober.try_null(self._best_measured[1])
             if task.tolerance_db is not None and not self._suppresses:
                 self._converged = self._prober.remaining_gain_db() < task.tolerance_db
-            return self._prober.explore()
+            if self._is_time_to_climb():
+                self._prober.settle(rival := task.surface.contract(self._best_measured[1]))
+                starts = [self._prober.incumbent, rival]
+                self._climb = Climb(task.surface.states, task.objective, self._prober.mean, starts)
+                self._learning_budget = self._asked - 1
+            if self._climb is not None and not self._climb.is_futile:
+                return task.surface.expand(self._climb.ask())
+            return self._prober.explore(hopes_to_stop=task.tolerance_db is not None)
 
-    def tell(self, pattern: Ints, power_dbm: Floats) -> None:
+    def tell(self, pattern: Ints, readings: np.ndarray) -> None:
+        power_dbm = as_dbm(np.array(readings))
         super().tell(pattern, power_dbm)
         self._patterns.append(np.array(pattern))
-        self._power_dbm.append(np.array(power_dbm))
+        self._readings.append(np.array(readings))
         if (score_db := float(self.task.objective.score_db(power_dbm))) > self._best_measured[0]:
             self._best_measured = (score_db, self._patterns[-1])
+        if self._climb is not None and len(self._patterns) > self._learning_budget:
+            self._climb.tell(self.task.surface.contract(self._patterns[-1]), power_dbm)
         with one_thread():
             if self._belief is None:
-                self._predicted_dbm.append(np.full(len(power_dbm), np.nan))
-            else:
-                self._predicted_dbm.append(self._belief.predict(pattern[None])[0])
-            self._update_if_due()
+                self._open(power_dbm)
+            elif is_affordable(len(self._patterns), self.task.surface.n_groups):
+                self._update(self._belief)
 
     def forecast(self) -> Forecast | None:
         return self._prober.forecast
 
-    def conclude(self, patterns: Ints, power_dbm: Floats) -> Conclusion:
-        task = self.task
+    def conclude(self, patterns: Ints, readings: np.ndarray) -> Conclusion:
+        if not np.ptp(patterns, axis=0).any() or len(patterns) < FEWEST_READINGS:
+            return super().conclude(patterns, readings)
+        task, power_dbm = self.task, as_dbm(readings)
+        is_ours = np.array_equal(patterns, self._patterns)
         with one_thread():
-            fit = self._fit(patterns, power_dbm)
-            if self._suppresses and self._belief is not None:
+            fit = self._finished_fit(patterns, readings) if is_ours else None
+            fit = fit or estimate(task.surface, patterns, readings, task.estimator, seed=task.seed)
+            if self._suppresses:
                 # Real nulls are mispredicted, so only a measured one will do. The fit counts too,
                 # so that an outlier cannot win alone.
                 power_mw = to_mw(power_dbm) + _WEIGHT_OF_THE_FIT * to_mw(fit.predict(patterns))
                 pattern = patterns[task.objective.score_mw(power_mw).argmax()]
+            elif is_ours and self._climb is not None and not self._climb.is_futile:
+                pattern = task.surface.expand(self._climb.best())
             else:
-                pattern = optimize(
-                    task.surface, fit.channel, task.objective, task.optimizer, seed=task.seed
-                ).pattern
+                pattern = fit.optimize(task.objective, task.optimizer, seed=task.seed).pattern
         notes = fit.warnings
         if self._converged:
             notes += (
@@ -92,47 +116,65 @@ class Adaptive(FitAndOptimize):
             )
         return Conclusion(pattern, fit.predict(pattern), fit.holdout_rmse_db, fit, notes)
 
-    def _update_if_due(self) -> None:
-        """The schedule counts readings, never seconds, so that a run can be replayed."""
-        surface, count = self.task.surface, len(self._patterns)
-        known = 0 if self._belief is None else self._belief.n_readings
-        due = max(_OPENING, known + max(2, known // _BATCH_SHARE))
-        if count < due or not is_affordable(count, surface.n_groups):
-            return
-        news = np.array(self._patterns[known:]), np.array(self._power_dbm[known:])
-        if self._belief is None:
-            if count < _LONGEST_OPENING and min(len(set(own)) for own in news[1].T) < 3:
-                return  # coarse readings have yet to show how much the patterns matter
-            self._belief = Belief(surface, *news, self._thinking_rng, search=False)
-        else:
-            self._belief.add(*news)
-        self._belief.refine(_STEPS_PER_UPDATE)
-        self._prober.adopt(self._belief)
+    def _is_time_to_climb(self) -> bool:
+        length = max(round(_CLIMB_SHARE * self.planned), _SHORTEST_CLIMB)
+        is_due = self._asked == self.planned - length + 1
+        return is_due and self._prober.sees_coupling and not (self._suppresses or self._converged)
 
-    def _fit(self, patterns: Ints, power_dbm: Floats) -> Fit:
-        """Finish the running belief if it can serve, and otherwise fit afresh."""
+    def _open(self, power_dbm: Floats) -> None:
+        self._opening.tell(self._patterns[-1], power_dbm)
+        is_late = self._suppresses and len(self._patterns) + 2 >= self._learning_budget
+        if self._opening.is_over or is_late:
+            so_far = np.array(self._patterns), np.array(self._readings)
+            self._belief = Belief(self.task.surface, *so_far, self._rng, search=False)
+            self._belief.refine(_FIRST_STEPS)
+            self._next_step = len(self._patterns) + 1
+            self._prober.adopt(self._belief, is_solved=True)
+
+    def _update(self, belief: Belief) -> None:
+        """Add the reading in place, and now and then take a step of the whole model.
+
+        A costly step is spread over three readings (solve, learn, solve), so that each part fits
+        into a sweep. The schedule counts readings, never seconds, so that a run can be replayed.
+        """
+        count = len(self._patterns)
+        cost = work(count, self.task.surface.n_groups)
+        stage = count - self._next_step
+        if cost <= _CHEAP_WORK or stage == 1:
+            seek_coupling = count >= self._next_coupling_test
+            if seek_coupling:
+                self._next_coupling_test = round(_COUPLING_GROWTH * count)
+            belief.learn(seek_coupling)
+        self._predictions[count - 1] = belief.add(
+            self._patterns[-1][None], self._readings[-1][None]
+        )
+        if solves := cost <= _CHEAP_WORK or stage in (0, 2):
+            belief.solve()
+        if cost <= _CHEAP_WORK or stage == 2:
+            wait = np.clip(cost / _WORK_PER_READING, count / _SHORTEST_WAIT, count / _LONGEST_WAIT)
+            self._next_step = count + int(wait) - 2 if wait >= 3 and cost > _CHEAP_WORK else count
+        self._prober.adopt(belief, solves)
+
+    def _finished_fit(self, patterns: Ints, readings: np.ndarray) -> Fit | None:
+        """The running belief, refined to the end, unless it cannot serve."""
         task, belief = self.task, self._belief
-        end = min(self._learning_budget, len(self._patterns))
+        end = min(self._learning_budget, len(patterns))
+        recent = [row for row in range(end - end // _RECENT_SHARE, end) if row in self._predictions]
         if (
             belief is None
             or task.estimator != "auto"
-            or np.isnan(self._predicted_dbm[end - 1]).any()
-            or not np.array_equal(patterns, self._patterns)
-            or not is_affordable(len(patterns), task.surface.n_groups)
+            or belief.n_readings < len(patterns)
+            or np.iscomplexobj(readings) != np.iscomplexobj(self._readings[0])
         ):
-            return estimate(task.surface, patterns, power_dbm, task.estimator, seed=task.seed)
-        known = belief.n_readings
-        belief.correct(power_dbm[:known])
-        if known < len(patterns):
-            belief.add(patterns[known:], power_dbm[known:])
-        rng = np.random.default_rng(task.seed)
-        belief.finish(rng)
-        recent = slice(end - end // _RECENT_SHARE, end)
-        holdout_dbm = np.full(power_dbm.shape, np.nan)
-        if np.array_equal(power_dbm, self._power_dbm):
-            holdout_dbm[recent] = self._predicted_dbm[recent]
-        else:
+            return None
+        rng, held_out = np.random.default_rng(task.seed), np.full((2, *readings.shape), np.nan)
+        if len(recent) >= FEWEST_HELD_OUT and not np.array_equal(readings, self._readings):
             # The running predictions lagged the drift, so predict again from corrected readings.
-            earlier = patterns[: recent.start], power_dbm[: recent.start]
-            holdout_dbm[recent] = Belief(task.surface, *earlier, rng).predict(patterns[recent])
-        return fit_of(belief, holdout_dbm, power_dbm, rng)
+            earlier = Belief(task.surface, patterns[: recent[0]], readings[: recent[0]], rng)
+            held_out[:, recent] = earlier.add(patterns[recent], readings[recent])
+        else:
+            for row in recent:
+                held_out[:, row : row + 1] = self._predictions[row]
+        belief.correct(readings)
+        belief.finish(rng)
+        return fit_of(belief, patterns, as_dbm(readings), held_out, rng)

@@ -10,7 +10,6 @@ from irs_testbed.core.arrays import Floats, Ints, as_dbm
 from irs_testbed.core.objective import Objective
 from irs_testbed.core.surface import Surface
 from irs_testbed.estimation import FEWEST_READINGS, Fit, estimate
-from irs_testbed.optimization import optimize
 
 
 @dataclass(frozen=True)
@@ -89,7 +88,5 @@ class Strategy(ABC):
         fit = estimate(task.surface, patterns, power_dbm, task.estimator, seed=task.seed)
         # The paper starts successive refinement from RMS's pick, and its other optimisers afresh.
         start = best_sample if task.optimizer == "refine" else None
-        pattern = optimize(
-            fit.surface, fit.channel, task.objective, task.optimizer, seed=task.seed, start=start
-        ).pattern
+        pattern = fit.optimize(task.objective, task.optimizer, seed=task.seed, start=start).pattern
         return Conclusion(pattern, fit.predict(pattern), fit.holdout_rmse_db, fit, fit.warnings)

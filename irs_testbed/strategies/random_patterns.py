@@ -54,6 +54,8 @@ class ConditionalMean(RandomPatterns):
 class FitAndOptimize(RandomPatterns):
     """Estimate the channel with the task's estimator, then apply the task's optimiser."""
 
+    uses_phase = True
+
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         if task.estimator not in estimation.ESTIMATORS:

@@ -176,6 +176,66 @@ def test_bad_input_is_named(change, cause):
         estimate(SMALL, **arguments)
 
 
+def simulated_readings(world, count, read="measure"):
+    patterns = world.surface.random_patterns(count, np.random.default_rng(0))
+    return patterns, np.array([getattr(world, read)(pattern) for pattern in patterns])
+
+
+def test_a_dominant_beam_is_found_without_a_direct_path():
+    surface = Surface(16, 16, 2)
+    for seed in range(3):
+        world = Simulation(surface, "blocked", seed=seed)
+        fit = estimate(surface, *simulated_readings(world, 256))
+        assert shortfall_db(surface, world.channel, fit) < 1
+
+
+@pytest.mark.parametrize(("scenario", "is_coupled"), [("coupled", True), ("blocked", False)])
+def test_coupling_is_used_only_where_there_is_some(scenario, is_coupled):
+    world = Simulation(Surface(6, 6, 2), scenario)
+    patterns, power_dbm = simulated_readings(world, 500)
+    fit = estimate(world.surface, patterns[:300], power_dbm[:300])
+    low_dbm, high_dbm = fit.predict_interval(patterns[300:])
+    assert (fit.coupled is not None) == is_coupled
+    assert 0.82 < np.mean((low_dbm < power_dbm[300:]) & (power_dbm[300:] < high_dbm)) < 0.98
+    best_dbm = world.true_dbm(world.perfect())
+    assert world.true_dbm(fit.optimize().pattern) > best_dbm - 0.4
+    assert world.true_dbm(optimize(fit.surface, fit.channel).pattern) > best_dbm - 1.5
+
+
+@pytest.mark.parametrize("wander_rad", [0, 0.2, 10])
+def test_complex_readings_give_the_phase_only_if_it_is_stable(wander_rad):
+    world = Simulation(SMALL, "rayleigh", jitter_db=0.05)
+    patterns, fields = simulated_readings(world, 100, "measure_field")
+    turns = np.exp(1j * np.cumsum(wander_rad * np.random.default_rng(1).standard_normal(100)))
+    fit = estimate(SMALL, patterns, fields * turns[:, None])
+    assert any("power alone" in warning for warning in fit.warnings) == bool(wander_rad)
+    assert np.median(np.abs(fit.predict(patterns) - world.true_dbm(patterns))) < 0.05
+    if not wander_rad:
+        assert np.allclose(fit.channel, world.channel, atol=0.02 * np.abs(world.channel).mean())
+
+
+@pytest.mark.parametrize("method", ["auto", "amplitude", "nn"])
+def test_too_few_readings_give_no_error_and_no_interval(method):
+    _, patterns, power_dbm = readings(SMALL, 10)
+    fit = estimate(SMALL, patterns, power_dbm, method)
+    assert (
+        np.isnan(fit.holdout_rmse_db).all()
+        and np.isnan(fit.predict_interval(patterns) or np.nan).all()
+    )
+    assert any("error is unknown" in warning for warning in fit.warnings)
+
+
+def test_the_interval_widens_for_a_pattern_that_splits_a_group():
+    _, patterns, _ = readings(SMALL, 120)
+    channel, fresh = readings(SMALL, 300, direct=100, seed=1)[:2]
+    patterns[:, 1], fresh[:, 1] = patterns[:, 0], 1 - fresh[:, 0]
+    fit = estimate(SMALL, patterns, true_dbm(SMALL, channel, patterns))
+    low_dbm, high_dbm = fit.predict_interval(fresh)
+    truth_dbm = true_dbm(SMALL, channel, fresh)
+    assert np.mean((low_dbm < truth_dbm) & (truth_dbm < high_dbm)) > 0.8
+    assert np.ptp(fit.predict_interval(patterns[0])) < 0.1 * np.mean(high_dbm - low_dbm)
+
+
 @pytest.mark.skipif(not MEASURED.exists(), reason="the measured log is not distributed")
 def test_a_real_board():
     surface = Surface(16, 16)
@@ -183,14 +243,23 @@ def test_a_real_board():
     patterns = np.array([surface.from_hex(text) for text, _ in lines])
     power_dbm = np.array([float(text) for _, text in lines])
     fit = estimate(surface, patterns, power_dbm)
-    best = optimize(fit.surface, fit.channel)
+    best = fit.optimize()
     assert surface.to_hex(best.pattern) == "0x" + "8ccc" * 16
     assert best.power_dbm == pytest.approx([-56.87], abs=0.15)
-    assert fit.holdout_rmse_db[0] <= 0.5
+    assert fit.holdout_rmse_db[0] <= 0.3  # a linear model leaves 0.44 dB
 
     gaps_db = []
     for seed in range(9):
         rows = np.random.default_rng(seed).choice(len(lines), 48, replace=False)
         few = estimate(surface, patterns[rows], power_dbm[rows])
-        gaps_db.append(best.power_dbm - fit.predict(optimize(few.surface, few.channel).pattern))
+        gaps_db.append(best.power_dbm - fit.predict(few.optimize().pattern))
     assert np.median(gaps_db) <= 0.1
+
+    held = []
+    for seed in range(6):
+        seen, unseen = np.split(np.random.default_rng(seed).permutation(len(lines)), [100])
+        low, high = estimate(surface, patterns[seen], power_dbm[seen]).predict_interval(
+            patterns[unseen]
+        )
+        held.append(np.mean((low[:, 0] < power_dbm[unseen]) & (power_dbm[unseen] < high[:, 0])))
+    assert 0.85 <= np.mean(held) <= 0.95

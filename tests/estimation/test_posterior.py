@@ -9,6 +9,7 @@ from irs_testbed.estimation.design import Design, complex_normal
 from irs_testbed.estimation.likelihood import Linearization
 from irs_testbed.estimation.posterior import solve
 from irs_testbed.estimation.prior import Prior
+from irs_testbed.estimation.running import Running
 from irs_testbed.estimation.sites import Fields, Sites
 
 SURFACES = {
@@ -76,9 +77,19 @@ def test_both_forms_equal_the_textbook_posterior(name, readings):
 
     posterior = solve(prior, rows, sites, anchor)
     assert np.allclose(posterior.mean, mean)
-    for fields in (posterior.fields(), posterior.fields(rows)):
+    for fields in (posterior.fields(), Running(posterior).look_at(rows)[0]):
         assert np.allclose(fields.variance, np.diag(rows @ covariance @ rows.conj().T))
         assert np.allclose(fields.pseudo_variance, np.diag(rows @ pseudo @ rows.T))
+
+    assert np.allclose(
+        posterior.line_covariances(), (lines.conj() @ covariance.T + lines @ pseudo)[:-1] / 2
+    )
+    half, columns = prior.covariance() / 2, rng.standard_normal((len(lines), 3))
+    columns[-1] = 0
+    whitened = np.linalg.solve((lines @ half @ lines.conj().T).real + np.eye(len(lines)), columns)
+    information, gradient = posterior.regress(columns[:-1])
+    assert np.allclose(information, columns.T @ whitened)
+    assert np.allclose(gradient, targets @ whitened)
 
     errors = posterior.errors(20_000, rng)
     slack = 0.05 * np.abs(covariance).max()
@@ -96,6 +107,25 @@ def test_both_forms_equal_the_textbook_posterior(name, readings):
     others = np.delete(np.arange(len(lines)), [0, readings])
     without_first = dense_posterior(prior, lines[others], targets[others])[0]
     assert np.isclose(sites.cavity(posterior.fields()).mean[0], rows[0] @ without_first)
+
+
+@pytest.mark.parametrize("readings", [6, 40])
+def test_adding_readings_in_place_equals_solving_afresh(readings):
+    surface, rng = SURFACES["two boards"], np.random.default_rng(3)
+    prior = uneven_prior(surface, rng)
+    rows = Design(surface).rows(surface.random_patterns(readings, rng))
+    slopes, targets = complex_normal(rng, 2, readings), rng.standard_normal((2, readings))
+    anchor, sites = complex_normal(rng, rows.shape[1]), Sites(slopes, targets)
+    earlier = solve(prior, rows[:-3], Sites(slopes[:, :-3], targets[:, :-3]), anchor)
+    running, whole = Running(earlier), solve(prior, rows, sites, anchor)
+    for m in range(-3, 0):
+        site = Sites(slopes[:, [m]], targets[:, [m]])
+        running.observe(rows[m], running.look_at(rows[[m]])[1][:, 0], site)
+    assert np.allclose(running.mean, whole.mean)
+    assert np.allclose(running.look_at(rows)[1], whole.covariances(rows))
+    assert np.allclose(solve(prior, rows, sites, anchor, earlier).mean, whole.mean)
+    drawn = np.var(running.errors(2000, rng) @ rows[-3:].T, axis=0)
+    assert drawn == pytest.approx(whole.fields().variance[-3:], rel=0.6)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from irs_testbed.strategies import make_strategy
 from irs_testbed.strategies.base import Task
 
 BOARD = Surface(8, 8)
+DENSE = Surface(6, 6, spacing=(0.25, 0.5))
 ROOM_BOARD = Surface(16, 16, spacing=(0.37, 0.24))
 
 
@@ -128,7 +129,7 @@ def test_a_dead_receiver_is_reported():
 @pytest.mark.parametrize("count", [4, 8, 9, 11])
 def test_tiny_budgets_still_conclude(count):
     _, outcome = campaign(BOARD, "paper", count)
-    assert np.isfinite([outcome.predicted_dbm, outcome.holdout_rmse_db]).all()
+    assert np.isfinite(outcome.predicted_dbm).all() and np.isnan(outcome.holdout_rmse_db).all()
     assert outcome.notes
 
 
@@ -190,6 +191,67 @@ def test_drift_that_was_taken_out_is_no_error_of_the_fit(drift_db):
     outcome = tune(world.surface, world.measure, 128)
     assert outcome.holdout_rmse_db[0] < 0.12  # the jitter is 0.05 dB, and the drift 1.2 dB
     assert not outcome.fit.warnings
+
+
+def test_it_concludes_on_readings_that_it_did_not_ask_for():
+    world, strategy = Simulation(BOARD, "room"), make_strategy("adaptive", Task(BOARD, 30))
+    drive(strategy, world.measure)
+    patterns = BOARD.random_patterns(80, np.random.default_rng(0))
+    pick = strategy.conclude(patterns, np.array([world.measure(one) for one in patterns]))
+    assert shortfall_db(world, pick) < 0.1
+
+
+def test_a_replay_of_other_patterns_uses_the_whole_budget_and_still_fits():
+    world = Simulation(DENSE, "coupled", seed=1)
+    strategy, patterns = make_strategy("adaptive", Task(DENSE, 160)), []
+    for pattern in DENSE.random_patterns(160, np.random.default_rng(0)):
+        assert strategy.ask() is not None
+        patterns.append((pattern, world.measure(pattern)))
+        strategy.tell(*patterns[-1])
+    pick = strategy.conclude(*map(np.array, zip(*patterns, strict=True)))
+    assert pick.fit.coupled is not None
+    assert world.true_dbm(pick.pattern) > max(dbm for _, dbm in patterns)
+
+
+def test_a_noisy_receiver_is_probed_where_its_noise_is_small():
+    runs = [
+        campaign(ROOM_BOARD, "noisy", 128, s, impairments={"quantization_db": 1}) for s in (0, 2)
+    ]
+    assert np.mean([shortfall_db(*run) for run in runs]) < 1.0
+    for _, outcome in runs:
+        assert np.mean(outcome.power_dbm[-60:] < outcome.predicted_dbm - 10) > 0.2
+
+
+def test_a_blocked_path_needs_only_enough_readings_to_find_the_beam():
+    assert (
+        np.median([shortfall_db(*campaign(ROOM_BOARD, "blocked", 64, s)) for s in range(3)]) < 0.7
+    )
+
+
+def test_on_a_coupled_surface_the_pick_is_measured_and_beats_a_linear_optimum():
+    world, outcome = campaign(Surface(8, 8, 2, spacing=(0.25, 0.5)), "coupled", 160)
+    assert (outcome.patterns == outcome.pattern).all(axis=1).any()
+    assert shortfall_db(world, outcome) < 0.8
+    assert shortfall_db(world, optimize(world.surface, world.channel)) > 1.5
+
+
+@pytest.mark.parametrize("strategy", ["adaptive", "random"])
+def test_complex_readings_go_further_than_powers(strategy):
+    surface, gaps_db = Surface(8, 8, 2), []
+    for seed in range(3):
+        world = Simulation(surface, "paper", seed=seed)
+        outcome = tune(surface, world.measure_field, 40, strategy, checks=False)
+        gaps_db.append(shortfall_db(world, outcome))
+    assert np.mean(gaps_db) < 0.8
+
+
+def test_an_unstable_phase_is_noticed_and_ignored():
+    world, rng = Simulation(BOARD, "paper", seed=1), np.random.default_rng(0)
+    outcome = tune(
+        BOARD, lambda p: world.measure_field(p) * np.exp(7j * rng.random()), 80, checks=False
+    )
+    assert shortfall_db(world, outcome) < 0.6
+    assert any("power alone" in note for note in outcome.notes)
 
 
 def test_another_estimator_can_make_the_final_fit():
