@@ -56,15 +56,14 @@ def choose_deployment(
         )
     if run.status == INCONCLUSIVE:
         raise InputError(f"{source} is inconclusive, so it has no pattern. {NO_EFFECT}")
-    if run.result["pattern"] is None:
+    found = [run.result] if run.result["pattern"] else run.results
+    if len(patterns := {r["pattern_hex"]: r["pattern"] for r in found if r["pattern"]}) != 1:
         raise InputError(f"{source} has no single best pattern. Choose one with --pattern.")
     if (run.surface.n_elements, run.surface.bits) != (setup.surface.n_elements, setup.surface.bits):
         raise InputError(f"the run is for {run.surface}, but the profile has {setup.surface}.")
     # A result holds only for the boards that it was measured on, unless a profile says otherwise.
     identities = run.devices if backend == run.backend and not profile else {}
-    return Deployment(
-        setup, backend, setup.surface.check_patterns(run.result["pattern"]), identities
-    )
+    return Deployment(setup, backend, setup.surface.check_patterns(*patterns.values()), identities)
 
 
 def deploy_pattern(deployment: Deployment, stop: StopRequest) -> dict[str, str]:

@@ -18,7 +18,8 @@ def restore(lab: Lab, stops: list[Point], stored: list[Reading], force: bool) ->
     for reading in stored:
         own.get(point_key(reading.at), []).append(reading)
     for at in stops:
-        lab.guard_at(at).restore(own[point_key(at)])
+        if readings := own[point_key(at)]:
+            lab.guard_at(at).restore(readings)
     seek = partial(lab.link.seek, sum(reading.kind != RESUME for reading in stored))
     seek()
     if not stored or point_key(at := stored[-1].at) not in own:

@@ -145,10 +145,14 @@ class Sweep:
 
         def script() -> Script[Any]:
             del training.readings[n_readings:]  # of an attempt that was discarded
-            return verify(training, list(picks.values()))
+            powers_dbm = yield from verify(training, list(picks.values()))
+            is_sound = not training.trusted_from or (yield from training.test_effect())
+            return *powers_dbm, is_sound
 
         if picks:
-            baseline_dbm, measured_dbm = self._lab.run(script)
+            baseline_dbm, measured_dbm, is_sound = self._lab.run(script)
+            for member in () if is_sound else members:
+                member.pick = None
         results = []
         for member in members:
             outcome = outcome_of(training, member.table, member.pick)

@@ -8,10 +8,12 @@ from typing import Any
 
 from irs_testbed.core.backends import SIMULATED
 from irs_testbed.core.errors import StoreError, explain
-from irs_testbed.core.reading import DISCARDED, TRAINING, point_key
+from irs_testbed.core.reading import DISCARDED, TRAINING
 from irs_testbed.core.summary import COMPLETED, FAILED, INCONCLUSIVE, INTERRUPTED, Summary
+from irs_testbed.core.units import format_point
 from irs_testbed.lab.connection import Connection
 from irs_testbed.lab.interrupts import INTERRUPTIONS
+from irs_testbed.measurement.effect import NO_EFFECT
 from irs_testbed.storage.store import Store
 
 _FINISHED = (COMPLETED, INCONCLUSIVE)
@@ -23,13 +25,16 @@ def summarize(
     with suppress(StoreError):
         store_caveats(link, store)
     results, kinds = store.results(), store.kinds()
-    is_single = not link.is_sweep and len({point_key(r["at"]) for r in results}) <= 1
+    is_single = not link.is_sweep and store.count_points() <= 1
     status = INTERRUPTED if isinstance(error, INTERRUPTIONS) else FAILED
     if error is None or (isinstance(error, SystemExit) and not error.code):
         found = [result["status"] for result in (results[-1:] if is_single else results)]
         status = INCONCLUSIVE if found and COMPLETED not in found else COMPLETED
     last = results[-1] if results and is_single and status in _FINISHED else {}
     notes = last.get("notes") or store.messages("channel-change") * is_single
+    if not is_single and (dead := [r["at"] for r in results if r["status"] == INCONCLUSIVE]):
+        where = f"{len(dead):,} of {len(results):,} points, first at {format_point(dead[0])}"
+        notes = [f"Inconclusive at {where}. {NO_EFFECT}"]
     keys: dict[str, Any] = {
         "strategy": link.settings.strategy,
         **{key: value for key, value in last.items() if key not in ("at", "objective")},

@@ -16,7 +16,7 @@ from irs_testbed.core.limits import MAX_RECEIVERS
 from irs_testbed.core.objective import Objective
 from irs_testbed.core.surface import Surface
 from irs_testbed.lab.connection import Connection
-from irs_testbed.lab.interrupts import StopRequest
+from irs_testbed.lab.interrupts import StopRequest, catching_signals
 from irs_testbed.lab.lab import Lab
 from irs_testbed.lab.opening import SCRIPT, facts_of, lock_new_run
 from irs_testbed.lab.tasks import changed_task, rehearse
@@ -60,6 +60,7 @@ def tune(
     rig, folder, stop = _FunctionRig(measure), None if out is None else Path(out), StopRequest()
     link, stop.is_own = Connection(cast(Rig, rig), "function", settings, task), True
     with ExitStack() as stack:
+        stack.enter_context(catching_signals(stop))
         if folder:
             lock_new_run(stack, folder, SCRIPT)
         facts = facts_of(link, {"campaign": settings.to_record()}, SCRIPT)

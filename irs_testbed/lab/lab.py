@@ -2,7 +2,7 @@
 
 import atexit
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from signal import SIGINT
 from threading import RLock, current_thread, main_thread
@@ -19,7 +19,7 @@ from irs_testbed.core.surface import Surface
 from irs_testbed.lab.axes import point_with
 from irs_testbed.lab.connection import Connection
 from irs_testbed.lab.ending import record_ending, summarize
-from irs_testbed.lab.interrupts import StopRequest, catching_signals
+from irs_testbed.lab.interrupts import StopRequest
 from irs_testbed.measurement.engine import Engine
 from irs_testbed.measurement.events import (
     Ended,
@@ -61,11 +61,11 @@ class Lab:
         self._engine = Engine(link.rig, self.hear, retries, stop, link.settings.patience_s)
         self._engine.readings_taken = store.count
         self._guards: dict[object, Guard] = {}
+        self._latest: list[Reading] = []  # of the point that was measured last
         self._states: dict[float, Any] = {}  # the tables that the run has stored, by frequency
-        self._is_lost = False  # a move was cut short
+        self._unsure: list[str] = []  # the axes of a `set` that was cut short
         self._next_forecast_s = 0.0
         link.rig.stop, link.rig.instruct = stop, lambda text: self._show(Instruction(text))
-        resources.enter_context(catching_signals(stop))
         self._resources = resources.pop_all()
         atexit.register(self._close_at_exit)
         title = f"{store.folder.name}: {link.settings.strategy}" if store.folder else ""
@@ -82,12 +82,13 @@ class Lab:
     def set(self, settings: Mapping[str, Any]) -> None:
         """Go to the point that has these values of the axes, and the others as they are."""
         with self.working():
+            self._check_sure(but_for=settings)
             at = point_with(self.at, settings, self.link.rig.devices)
             self.link.task_at(at)  # the boards' tables must reach the frequency
             self.aim(at)
-            self._is_lost = True
+            self._unsure = list(settings)
             self._arrive()
-            self._is_lost = False
+            self._unsure = []
 
     def deploy(self, pattern: Ints) -> None:
         with self.working():
@@ -146,9 +147,9 @@ class Lab:
     ) -> Result:
         """Carry out a plan at the current point. With `checks`, the guard watches its readings."""
         with self.working():
-            if self._is_lost:
-                raise InputError("the last lab.set(...) did not finish. Call it again first.")
+            self._check_sure()
             guard = self.guard_at(self.at)
+            self._latest = guard.readings
             plan = Plan(guard.watching(script, aside) if checks else script())
             if plan.due:  # a plan that was all replayed needs no move
                 self._arrive()
@@ -171,6 +172,11 @@ class Lab:
         self.store.add_results(results)
         self._show(Found(results))
 
+    def _check_sure(self, but_for: Container[str] = ()) -> None:
+        """A move that someone stopped must not start again unasked."""
+        if axes := [axis for axis in self._unsure if axis not in but_for]:
+            raise InputError(f"the last lab.set did not finish. Set {' and '.join(axes)} again.")
+
     def _arrive(self) -> None:
         if self.link.rig.at != self.at:
             with self._engine.timing("moving"):
@@ -187,7 +193,7 @@ class Lab:
     def guard_at(self, at: Point) -> Guard:
         if (key := point_key(at)) not in self._guards:
             self._guards[key] = Guard(
-                lambda: self.receivers, self.hear, self.link.settings.patience_s
+                lambda: self.receivers, self.hear, self.link.settings.patience_s, self._latest
             )
         return self._guards[key]
 
@@ -210,7 +216,7 @@ class Lab:
         self._engine.readings_taken = self.store.count
         self._engine.must_recover = True
         self.guard_at(self.at).abandon()
-        if self._is_lost:
+        if self._unsure:
             self.link.rig.abandon()
         if not isinstance(error, InputError | Stopped):
             self.link.rig.distrust()  # an exchange may have been cut short

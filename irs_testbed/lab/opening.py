@@ -14,7 +14,7 @@ from irs_testbed.devices import Device, NetworkAnalyzer, Positioner
 from irs_testbed.lab.changes import describe_changes
 from irs_testbed.lab.connection import Connection, check_same_devices, connect
 from irs_testbed.lab.ending import store_caveats
-from irs_testbed.lab.interrupts import StopRequest
+from irs_testbed.lab.interrupts import StopRequest, catching_signals
 from irs_testbed.lab.lab import Lab
 from irs_testbed.lab.locks import holding
 from irs_testbed.lab.setup import Setup
@@ -51,6 +51,7 @@ def start_lab(
                 device.band_hz = setup.grid.band
 
     with ExitStack() as stack:
+        stack.enter_context(catching_signals(stop))  # before RF comes on, and until it is off
         if folder and not earlier:
             lock_new_run(stack, folder, purpose)
         holder = f"run {folder}" if folder else purpose

@@ -42,10 +42,13 @@ def repeat_noise(labels: Ints, power_dbm: Floats) -> tuple[Floats, float]:
     return np.maximum(variance, rounding_db**2 / 12 + 1e-18), 0.75 * len(steps_db)
 
 
-def shows_effect(labels: Ints, power_dbm: Floats) -> Bools:
-    """(K,): whether the latest readings prove that the patterns matter at each receiver."""
+def shows_effect(labels: Ints, power_dbm: Floats, since: int = 0) -> Bools:
+    """(K,): whether the latest readings prove that the patterns matter at each receiver.
+
+    Readings before number `since` only show the noise.
+    """
     variance, freedom = repeat_noise(labels, power_dbm)
-    labels, power_dbm = labels[-_RECENT:], power_dbm[-_RECENT:]
+    labels, power_dbm = labels[since:][-_RECENT:], power_dbm[since:][-_RECENT:]
     shown = np.zeros(power_dbm.shape[1], bool)
     if not freedom:
         return shown

@@ -15,6 +15,7 @@ from irs_testbed.core.errors import DeviceError
 from irs_testbed.core.reading import DISCARDED, PROBE, Reading
 from irs_testbed.core.units import format_duration
 from irs_testbed.measurement.alarms import JUMP_DB, WINDOW, Alarm, implausible, repeating
+from irs_testbed.measurement.drift import resolution_db
 from irs_testbed.measurement.effect import labels_of, repeat_noise, shows_effect
 from irs_testbed.measurement.engine import pause_s
 from irs_testbed.measurement.events import Listener, Relabelled, Waiting
@@ -30,8 +31,15 @@ class Guard:
     """Remembers the sound readings of one channel, and judges each new one by them."""
 
     def __init__(
-        self, receivers: Callable[[], list[str]], listener: Listener, patience_s: float
+        self,
+        receivers: Callable[[], list[str]],
+        listener: Listener,
+        patience_s: float,
+        before: Sequence[Reading] = (),
     ) -> None:
+        """`before` are the readings of the point before, which show how the receivers repeat."""
+        is_fine = len(before) > 1 and not resolution_db(_levels(before[-WINDOW:]))
+        self._before = list(before[-WINDOW:]) if is_fine else []
         self.readings: list[Reading] = []
         self._receivers, self._listener, self._patience_s = receivers, listener, patience_s
         self._claimed = 0  # how many of them belong to plans that have ended
@@ -72,7 +80,7 @@ class Guard:
 
         while True:
             if self._alarm and not in_flight:
-                yield from self._investigate(self._alarm, first)
+                yield from self._investigate(self._alarm)
                 if len(self.readings) < given:
                     first = given = min(first, len(self.readings))
                     plan = Plan(script())
@@ -96,25 +104,30 @@ class Guard:
             return
         levels_dbm, unchecked = _levels(recent), len(self.readings) - self._probed
         self._alarm = implausible(levels_dbm, earlier_dbm, unchecked)
+        if len(recent) < WINDOW and self._before:
+            recent = (self._before + recent)[-WINDOW:]
+            levels_dbm, unchecked = _levels(recent), unchecked if self._probed else len(recent)
         # A receiver without noise repeats itself honestly when the pattern does.
         if not self._alarm and (alarm := repeating(levels_dbm, unchecked)):
             varied = len(set(labels_of([r.pattern for r in recent[-alarm.count :]]))) > 1
             self._alarm = alarm if varied or _noise_db(recent)[alarm.receiver] > 1e-6 else None
         if self._alarm:
-            self._suspect = len(self.readings) - self._alarm.count
+            self._suspect = max(len(self.readings) - self._alarm.count, self._settled)
 
     def _window(self, end: int) -> list[Reading]:
         return self.readings[max(end - WINDOW, self._settled) : end]
 
-    def _investigate(self, alarm: Alarm, first: int) -> Script[None]:
+    def _investigate(self, alarm: Alarm) -> Script[None]:
         k, past = alarm.receiver, self._window(self._suspect)
+        past = self._before + past if alarm.is_frozen else past
         name = self._receivers()[k]
+        past = past or self.readings[-2:]
         past_dbm = _levels(past)[:, k]
         extremes = [past[place].pattern for place in (past_dbm.argmax(), past_dbm.argmin())]
         if alarm.is_frozen:
             yield from self._check_receiver(k, name, extremes)
         else:
-            yield from self._check_signal(k, name, extremes, first)
+            yield from self._check_signal(k, name, extremes)
         self._alarm, self._probed = None, len(self.readings)
 
     def _check_receiver(self, k: int, name: str, extremes: list[Ints]) -> Script[None]:
@@ -129,7 +142,7 @@ class Guard:
             reason = f"{name} repeats one value. Is its trace frozen, or held in View?"
             yield from self._wait(k, extremes, is_alive, reason, reopen=True)
 
-    def _check_signal(self, k: int, name: str, extremes: list[Ints], first: int) -> Script[None]:
+    def _check_signal(self, k: int, name: str, extremes: list[Ints]) -> Script[None]:
         past, suspect = self._window(self._suspect), self.readings[self._suspect]
         known_dbm, suspect_dbm = _levels(past)[:, k].max(), suspect.level_dbm[k]
         fall_db = max(_LEAST_FALL_DB, _FALL_SIGMAS * _noise_db(past)[k])
@@ -147,7 +160,7 @@ class Guard:
 
         if witness_dbm < known_dbm - fall_db:
             spoilt = self._discard_dropout(k, name, witness_dbm, known_dbm)
-            reason = f"{name} has lost the signal. Check the transmitter, cables and antennas."
+            reason = f"{name} has lost the signal. Check the transmitter, the board and the cables."
             wait = self._wait(k, extremes, lambda p: is_back(p) or has_changed(p), reason)
             if has_changed((yield from wait)):
                 self.readings += spoilt
@@ -162,7 +175,7 @@ class Guard:
             # The further the rise, the less the earlier readings need look like noise alone.
             allowed_db = _noise_db(earlier)[k] * (witness_dbm - known_dbm) / JUMP_DB
             if _levels(earlier)[:, k].std() < allowed_db or len(earlier) < 8:
-                self._discard(first, f"{name} had no signal until now")
+                self._discard(self._settled, f"{name} had no signal until now")
             self._forget()
         elif again_dbm > suspect_dbm + max(JUMP_DB, fall_db):
             self._discard_dropout(k, name, suspect_dbm, known_dbm)  # it has passed already
@@ -200,13 +213,14 @@ class Guard:
         reopen: bool = False,
     ) -> Script[Floats]:
         """Probe until `is_over` holds for the (attempts, patterns) levels so far."""
-        probes_dbm, left_s = [], self._patience_s
+        probes_dbm, left_s = list[Floats](), self._patience_s
         for attempt in count():
             wait_s = pause_s(attempt - _QUICK_ATTEMPTS)
             if (left_s := left_s - wait_s) < 0:
                 raise DeviceError(f"gave up after {format_duration(self._patience_s)}: {reason}")
             # A receiver that froze on a low value looks like a lost signal.
-            receiver = k if wait_s or (reopen and not attempt) else None
+            reopen = reopen or (attempt == 1 and not np.ptp(probes_dbm))
+            receiver, reopen = k if wait_s or reopen else None, False
             probes = yield from measure(PROBE, patterns, Waiting(reason, wait_s, left_s, receiver))
             probes_dbm.append(_levels(probes)[:, k])
             if is_over(np.array(probes_dbm)):

@@ -20,13 +20,29 @@ def move(
     real_time: bool,
     starts: list[Position | None],
 ) -> None:
+    """Return once it has settled on target. One that is there already may only just have come."""
+    _travel(positioner, target, must_stop, instruct, starts)
+    starts.clear()
+    settled_s = perf_counter() + positioner.options.settling_time_s * real_time
+    while (left_s := settled_s - perf_counter()) > 0:
+        if must_stop():
+            raise Stopped("stopped on request")
+        sleep(min(left_s, 0.1))
+
+
+def _travel(
+    positioner: Positioner,
+    target: Position,
+    must_stop: Callable[[], bool],
+    instruct: Callable[[str], None],
+    starts: list[Position | None],
+) -> None:
     """Return once it is idle and on target. Idle alone may mean not started yet, or stalled.
 
     `starts` keeps the places from which attempts at this move began.
     """
     options, instruction = positioner.options, positioner.instruction(target)
     if _has_arrived(positioner, seen := positioner.poll(), target):
-        starts.clear()
         return
     if (
         not instruction
@@ -52,12 +68,6 @@ def move(
         with suppress(Exception):  # closing tries again, and warns if it fails
             positioner.stop()
         raise
-    starts.clear()
-    settled_s = perf_counter() + options.settling_time_s * real_time
-    while (left_s := settled_s - perf_counter()) > 0:
-        if must_stop():
-            raise Stopped("stopped on request")
-        sleep(min(left_s, 0.1))
 
 
 def check_still(positioner: Positioner, target: Position) -> None:

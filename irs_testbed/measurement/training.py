@@ -9,7 +9,13 @@ import numpy as np
 from irs_testbed.core.arrays import Bools, Floats, Ints
 from irs_testbed.core.reading import BASELINE, EFFECT, REFERENCE, TRAINING, Reading
 from irs_testbed.measurement.drift import Check, DriftWatch
-from irs_testbed.measurement.effect import extreme_patterns, is_decided_by, labels_of, shows_effect
+from irs_testbed.measurement.effect import (
+    extreme_patterns,
+    is_decided_by,
+    labels_of,
+    repeat_noise,
+    shows_effect,
+)
 from irs_testbed.measurement.events import ChannelChange, Listener
 from irs_testbed.measurement.plan import Script, Step, measure
 from irs_testbed.strategies.base import Task
@@ -17,6 +23,7 @@ from irs_testbed.strategies.catalog import Supervised
 
 _REFERENCE_STREAM = 8001
 _FIRST_EFFECT_TEST = 128  # training readings
+_MATTERED_SIGMAS, _ALIKE_SIGMAS, _LEAST_NOISE_DB = 10.0, 3.0, 0.01
 # Each round of the test for an effect: further random patterns, then repeats of the two extremes.
 _EFFECT_ROUNDS = ((0, 3), (16, 4), (32, 8), (16, 20))
 _MOST_WIDE_STATES = 2**23  # larger stacks of patterns stay in one byte per state
@@ -57,6 +64,7 @@ class Training:
         self.readings: list[Reading] = []  # with the checks
         self.watch: DriftWatch | None = None
         self.changes: list[str] = []
+        self.trusted_from = 0  # earlier readings cannot prove that the boards still switch
         self._task, self._listener, self._stored = strategy.task, listener, stored
         self._columns, self._references = columns, references_of(strategy.task)
         self._rng = np.random.default_rng([strategy.task.seed, _REFERENCE_STREAM, 1])
@@ -97,6 +105,14 @@ class Training:
         self.readings += readings
         return _powers(readings)
 
+    def doubt_if_alike(self, means_dbm: Floats) -> None:
+        """A board may have stopped switching, if patterns that mattered much now read alike."""
+        labels, power_dbm = labels_of([r.pattern for r in self.readings]), _powers(self.readings)
+        noise_db = np.sqrt(repeat_noise(labels, power_dbm)[0]) + _LEAST_NOISE_DB
+        mattered = np.ptp(power_dbm, axis=0) > _MATTERED_SIGMAS * noise_db
+        is_alike = np.ptp(means_dbm, axis=0) < _ALIKE_SIGMAS * noise_db
+        self.trusted_from = len(self.readings) if mattered.any() and is_alike.all() else 0
+
     def effects(self) -> Bools:
         """For each frequency: whether the patterns matter to the receivers that have a say."""
         return self._effects(self._shown())
@@ -117,7 +133,7 @@ class Training:
 
     def _shown(self) -> Bools:
         labels = labels_of([reading.pattern for reading in self.readings])
-        return shows_effect(labels, _powers(self.readings))
+        return shows_effect(labels, _powers(self.readings), self.trusted_from)
 
     def _effects(self, shown: Bools) -> Bools:
         last = self.readings[-1]

@@ -99,6 +99,7 @@ def verify(training: Training, picks: Sequence[Ints]) -> Script[tuple[Floats, Fl
     kinds, repeats = [BASELINE] + [VERIFICATION] * len(picks), training.checks.repeats
     power_dbm = yield from training.measure(kinds * repeats, [0 * picks[0], *picks] * repeats)
     means_dbm = mean_dbm(power_dbm.reshape(repeats, len(kinds), -1))
+    training.doubt_if_alike(means_dbm)
     return means_dbm[0], means_dbm[1:]
 
 

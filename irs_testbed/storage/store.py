@@ -157,6 +157,9 @@ class Store:
         query = "SELECT kind, count(*) FROM readings GROUP BY kind"
         return Counter(dict(self._connection.execute(query).fetchall()))
 
+    def count_points(self) -> int:
+        return self._connection.execute("SELECT count(DISTINCT point) FROM readings").fetchone()[0]
+
     def readings(self) -> list[Reading]:
         return read_readings(self._connection, self._surface)
 

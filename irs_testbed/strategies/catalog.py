@@ -6,11 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 from irs_testbed.core.arrays import Complexes, Floats, Ints, as_dbm
+from irs_testbed.core.checks import check_number
 from irs_testbed.core.errors import InputError, IrsError, StrategyError, excerpt
 from irs_testbed.core.plugins import load_plugin, plugin_names
 from irs_testbed.strategies.base import Conclusion, Strategy, Task
 
 STRATEGIES = plugin_names("strategies")
+_SIGNAL_EXIT_CODES = range(129, 160)
 Choice = str | Callable[[Task], Strategy]  # a registered name, or a class
 
 
@@ -40,6 +42,7 @@ class Supervised:
             self.strategy: Strategy = make(task)
             if not isinstance(self.strategy, Strategy) or not hasattr(self.strategy, "planned"):
                 raise InputError("it must subclass Strategy, and call super().__init__(task).")
+            check_number("planned", self.strategy.planned, 1, whole=True)
         self.planned = min(self.strategy.planned, task.measurements)
         is_deaf = type(self.strategy).tell is Strategy.tell
         self._most_awaited = 2 if self.strategy.looks_ahead or is_deaf else 1
@@ -88,8 +91,9 @@ class Supervised:
     def _calling(self, method: str) -> Iterator[None]:
         try:
             yield
-        except Exception as error:
-            if self.is_ours or isinstance(error, MemoryError):
+        except (Exception, SystemExit) as error:
+            is_signal = isinstance(error, SystemExit) and error.code in _SIGNAL_EXIT_CODES
+            if self.is_ours or is_signal or isinstance(error, MemoryError):
                 raise
             cause = error if isinstance(error, IrsError) else excerpt(error, 300)
             raise StrategyError(

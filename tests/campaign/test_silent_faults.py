@@ -46,8 +46,9 @@ def test_a_dead_bench_is_inconclusive(strategy, fault, tmp_path):
     assert analyze(summary.run).status == "inconclusive"
 
 
-def test_a_board_that_stops_switching_late_in_the_run_is_inconclusive(tmp_path):
-    longer = "campaign.measurements=200", "simulation.frozen_board={at: 120}"
+@pytest.mark.parametrize(("budget", "at"), [(200, 120), (24, 8), (24, 30), (24, 36), (24, 38)])
+def test_a_board_that_stops_switching_in_mid_run_is_inconclusive(budget, at, tmp_path):
+    longer = f"campaign.measurements={budget}", f"simulation.frozen_board={{at: {at}}}"
     assert run_with(tmp_path, "random", *longer)[0].status == "inconclusive"
 
 

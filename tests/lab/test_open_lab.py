@@ -128,3 +128,25 @@ def test_tune_stores_a_run_with_the_phase_of_complex_readings(tmp_path):
     assert (run.status, run.receivers) == ("completed", ["rx1", "rx2"])
     assert analyze(tmp_path / "run").pattern.tolist() == outcome.pattern.tolist()
     assert cli("report", tmp_path / "run").returncode == 0
+
+
+def test_readings_from_before_the_signal_came_feed_no_fit(tmp_path):
+    profile = write_profile(tmp_path, simulation={"dropout": {"readings": 6}})
+    with open_lab(profile, "sim", tmp_path / "run") as lab:
+        for pattern in patterns_for(lab, 20):
+            lab.measure(pattern)
+    run = open_run(lab.path)
+    assert run.training.sum() == 14 and run.power_dbm[run.training].min() > -100
+
+
+def test_a_signal_while_the_lab_opens_turns_rf_off(tmp_path):
+    record = tmp_path / "record.jsonl"
+    with emulate_process(write_profile(tmp_path, source=SOURCE), "--record", record) as pointed:
+        script = (
+            "import os; from irs_testbed import open_lab; from irs_testbed.lab import opening\n"
+            "opening.check_same_devices = lambda *_: os.kill(os.getpid(), 15)\n"
+            f"open_lab({str(pointed)!r}, out={str(tmp_path / 'run')!r})"
+        )
+        done = subprocess.run([sys.executable, "-c", script], timeout=PATIENCE_S)
+    switched = [line for line in record.read_text().splitlines() if "transmitting" in line]
+    assert done.returncode == 143 and "true" in switched[-2] and "false" in switched[-1]

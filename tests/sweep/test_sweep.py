@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 from itertools import product
@@ -119,12 +120,14 @@ def test_one_pattern_for_a_band(strategy, tmp_path):
     summary = campaign(swept(tmp_path, BAND | {"tune": "all"}, receivers=VNA, strategy=strategy))
     assert len({p["pattern_hex"] for p in summary.points}) == 1 and summary.measurements <= 40
     assert summary.points[0]["gap_db"] < 0.5
+    assert summary.points[0]["pattern_hex"] in cli("deploy", summary.run).stdout
 
 
 def test_a_point_without_an_effect_is_marked_and_the_sweep_goes_on(tmp_path):
     behind = {"axis": "table", "values": [0, 120, 20]}  # the surface has no back lobe
     summary = campaign(swept(tmp_path, behind, simulation={"scenario": "chamber"}))
     assert [p["status"] for p in summary.points] == ["completed", "inconclusive", "completed"]
+    assert "1 of 3 points, first at table 120 deg" in summary.notes[-1]
     found = analyze(summary.run).points
     assert summary.status == "completed" and [p.pattern_hex for p in found] == [
         p["pattern_hex"] for p in summary.points
@@ -283,3 +286,47 @@ def test_a_blocked_table_is_not_pushed_for_the_whole_of_the_patience(tmp_path):
         moves, profile = [], swept(tmp_path, far, positioners=[table])
         summary = campaign(profile, "emulator")
     assert summary.status == "failed" and "does not get past 0" in summary.error and len(moves) == 4
+
+
+def test_a_board_that_stops_switching_before_the_second_pass_spoils_no_result(tmp_path):
+    profile = swept(tmp_path, ANGLES | {"tune": "all"}, simulation={"frozen_board": {"at": 156}})
+    assert campaign(profile).status == "inconclusive"
+
+
+def test_a_receiver_that_freezes_in_a_move_is_opened_again(tmp_path):
+    profile = swept(tmp_path, ANGLES | {"tune": "all"}, simulation={"frozen_receiver": {"at": 52}})
+    summary = campaign(profile)
+    assert [point["status"] for point in summary.points] == ["completed"] * 3 and summary.discarded
+
+
+def test_a_sweep_that_was_stopped_to_switch_the_source_on_resumes(tmp_path):
+    dropout, stop = {"dropout": {"at": 52, "readings": 12}}, StopRequest()
+
+    def display(event):
+        if isinstance(event, Reading) and event.number == 62:
+            stop.set()
+
+    campaign(
+        swept(tmp_path, ANGLES | {"tune": "all"}, simulation=dropout), display=display, stop=stop
+    )
+    resumed = resume_campaign(tmp_path / "run", [], False, lambda _: None, StopRequest())
+    run = open_run(resumed.run)
+    assert resumed.status == "completed" and run.power_dbm[run.training].min() > -100
+    assert run.training.sum() == 3 * 40
+
+
+def test_a_move_that_was_stopped_does_not_start_again_unasked(monkeypatch, tmp_path):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    profile, moves = write_profile(tmp_path, positioners=[TABLE], source=SOURCE), []
+    monkeypatch.setattr(
+        Innco, "start_move", lambda _, to: moves.append(os.kill(os.getpid(), signal.SIGINT))
+    )
+    with open_lab(profile, "emulator", tmp_path / "run") as lab:
+        with pytest.raises(KeyboardInterrupt):
+            lab.set(table=80)
+        for call in (lambda: lab.set(level=-20), lambda: lab.measure([0] * 256)):
+            with pytest.raises(IrsError, match="Set table again"):
+                call()
+        lab.set(table=0)
+        lab.measure([0] * 256)
+    assert len(moves) == 1 and open_run(lab.path).points == [{"table_deg": 0}]
