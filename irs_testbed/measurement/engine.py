@@ -151,6 +151,7 @@ class Engine:
                 if not self._failures_in_a_row:
                     deadline_s = perf_counter() + self._patience_s
                 waiting = self._next_attempt(failure, deadline_s - perf_counter())
+                deadline_s -= 0 if self._bench.real_time else waiting.pause_s  # which is skipped
 
     def _next_attempt(self, failure: DevicesFailed, left_s: float) -> Waiting:
         attempt, self._failures_in_a_row = self._failures_in_a_row, self._failures_in_a_row + 1

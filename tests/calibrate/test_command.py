@@ -92,7 +92,9 @@ def test_an_offset_is_refused_near_the_noise_floor(tmp_path):
 
 
 def test_a_floor_is_measured_once_the_transmitter_is_off(tmp_path, monkeypatch):
-    monkeypatch.setattr(World, "show", lambda world, board, pattern: world.transmit(False))
+    monkeypatch.setattr(
+        World, "show", lambda world, board, pattern: world.change(transmitting=False)
+    )
     profile = bench_profile(tmp_path, [serial_board(8, 1)], scenario="paper")
     [receiver] = calibrate(profile, transmitter_off=True).receivers
     assert receiver.noise_floor_dbm == pytest.approx(-90, abs=0.2)
