@@ -1,5 +1,5 @@
 # The comparison of Sun, Mei, Zhu and Zhang (arXiv 2309.08275) on your own bench, with our adaptive
-# strategy beside it. Each repeat has new random patterns, and starts one scheme further on.
+# strategy beside it. Each repeat has new random patterns, and starts with the next scheme.
 #
 #   irs-testbed campaign run profiles/comparison.yaml --backend sim
 

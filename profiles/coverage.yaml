@@ -1,4 +1,4 @@
-# Coverage: one pattern for three places. You carry the antenna round twice: to learn, and to verify.
+# Coverage: one pattern for three places. You visit each place twice: to train, and to verify.
 #
 #   irs-testbed campaign run profiles/coverage.yaml --backend sim
 

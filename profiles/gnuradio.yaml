@@ -17,8 +17,8 @@ receivers:
     sample_rate: 2 MS/s       # as in the flowgraph
     samples: 8192             # Q in the paper
     tone_offset: 400 kHz      # the flowgraph tunes to 5.5296 GHz, so the carrier is away from DC
-    bandwidth: 300 kHz        # holds ±27 ppm of clock error; leave it out for a modulated signal
-    guard: 50 ms              # at least the radio's latency: `irs-testbed doctor` notices lag
+    bandwidth: 300 kHz        # allows ±27 ppm of clock error; leave it out for a modulated signal
+    guard: 50 ms              # at least the radio's latency: `irs-testbed doctor` detects lag
 
 campaign:
   strategy: adaptive

@@ -1,8 +1,8 @@
 # A real bench: one Open Source RIS and one spectrum analyzer. The transmitter is on already.
 #
 #   irs-testbed campaign run profiles/lab.yaml --backend sim    no hardware and no addresses
-#   irs-testbed doctor profiles/lab.yaml                        once the two addresses are in
-#   irs-testbed campaign run profiles/lab.yaml                  the real thing
+#   irs-testbed doctor profiles/lab.yaml                        after filling in both addresses
+#   irs-testbed campaign run profiles/lab.yaml                  on your hardware
 #
 # `irs-testbed drivers` lists the other drivers and their keys.
 
@@ -16,7 +16,7 @@ receivers:
   - name: ue
     driver: rohde-schwarz     # or keysight, rigol, siglent
     resource:                 # FILL IN: TCPIP::HOST::5025::SOCKET
-    sweep_time: 10 ms         # longer is quieter
+    sweep_time: 10 ms         # a longer sweep has less noise
     rbw: 300 kHz              # wide enough for the signal and its frequency error
     reference_level: -10 dBm
     attenuation: 10 dB

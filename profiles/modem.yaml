@@ -1,5 +1,5 @@
 # True RSRP from an LTE or NR modem that has found your cell. A reading takes `refresh_time` and
-# comes in steps of 1 dB, which would hide single elements, so columns switch as one.
+# comes in steps of 1 dB, which would hide single elements, so each column switches as a group.
 #
 #   irs-testbed campaign run profiles/modem.yaml --backend sim
 
@@ -15,7 +15,7 @@ receivers:
     port:                     # FILL IN: the modem's port for AT commands, often its third
     report: cesq              # any maker; a Quectel also has qrsrp and qeng
     technology: lte           # or nr
-    refresh_time: 3 s         # a cautious guess: `irs-testbed doctor` notices readings that lag
+    refresh_time: 3 s         # a cautious guess: `irs-testbed doctor` detects readings that lag
 
 surface:
   groups: columns             # steers left and right; a tile is written [4, 4]

@@ -17,7 +17,7 @@ receivers:
     sample_rate: 2 MS/s
     samples: 8192             # Q in the paper
     tone_offset: 400 kHz      # the radio is tuned this far below the carrier, away from DC
-    bandwidth: 300 kHz        # holds ±27 ppm of clock error; leave it out for a modulated signal
+    bandwidth: 300 kHz        # allows ±27 ppm of clock error; leave it out for a modulated signal
 
 campaign:
   strategy: adaptive

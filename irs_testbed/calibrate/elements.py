@@ -13,7 +13,7 @@ from irs_testbed.core.errors import InputError
 from irs_testbed.core.surface import Surface
 
 _LARGEST_SECTION = 512  # a fit's cost grows with the cube of its elements
-_BASE_BUDGET, _BUDGET_AN_ELEMENT, _BUDGET_A_STATE, _MOST_STATES_PAID = 4000, 16, 500, 16
+_BASE_BUDGET, _BUDGET_PER_ELEMENT, _BUDGET_PER_STATE, _MOST_STATES = 4000, 16, 500, 16
 
 
 class ElementTests:
@@ -29,8 +29,8 @@ class ElementTests:
             del self._sections[1:]
         largest = len(self._sections[0])
         least = fewest_readings(largest, surface.n_states)
-        self._for_each = max(_BASE_BUDGET + _BUDGET_AN_ELEMENT * largest, least)
-        self._for_states = wants_states * _BUDGET_A_STATE * min(surface.n_states, _MOST_STATES_PAID)
+        self._for_each = max(_BASE_BUDGET + _BUDGET_PER_ELEMENT * largest, least)
+        self._for_states = wants_states * _BUDGET_PER_STATE * min(surface.n_states, _MOST_STATES)
         if budget is not None:
             if (spare := budget - least * len(self._sections)) < 0:
                 raise InputError(
@@ -51,7 +51,7 @@ class ElementTests:
         rounding_db: Floats,
         rng: np.random.Generator,
     ) -> Iterator[Verdict | StateTable]:
-        """Each finding as soon as it is whole. `measure` gives the best receiver's powers first."""
+        """Yield each finding once it is complete. `measure` lists the best receiver first."""
         surveyed = (
             self._survey(section, measure, noise_db, rounding_db, rng) for section in self._sections
         )
@@ -79,6 +79,5 @@ class ElementTests:
         neighbours = neighbours_among(self._surface, section)
         survey = Survey(measure_section, self._surface.states, neighbours, noise_db, rng)
         survey.explore(self._for_each * 3 // 5)
-        return survey, find_stuck(
-            survey, self._for_each, rounding_db
-        ) if self._wants_stuck else None
+        verdict = find_stuck(survey, self._for_each, rounding_db) if self._wants_stuck else None
+        return survey, verdict

@@ -1,4 +1,4 @@
-"""A calibration's folder: one YAML file a device, and the readings behind them."""
+"""A calibration's folder: one YAML file per device, and the raw readings."""
 
 import csv
 import re
@@ -61,21 +61,21 @@ def logging_readings(path: Path, setup: Setup, units: dict[str, str]) -> Iterato
         with storage_errors(f"write to {path}", _FREE_SPACE):
             writer.writerow(cells)
 
-    def hear(event: Event) -> None:
+    def on_event(event: Event) -> None:
         if isinstance(event, Reading):
             time, pattern = f"{event.time_s:.6f}", setup.surface.to_hex(event.pattern)
             write(next(numbers), event.kind, time, pattern, *event.power_dbm.tolist())
 
     try:
         write("index", "kind", "time", "pattern", *(f"{n}_{u.lower()}" for n, u in units.items()))
-        yield hear
+        yield on_event
     finally:
         with storage_errors(f"write to {path}", _FREE_SPACE):
             file.close()
 
 
 def write_calibrations(folder: Path, setup: Setup, result: Result) -> None:
-    """One file for each device that something was learnt about. Fills in `result.files`."""
+    """Write one file per device that has results. Fills in `result.files`."""
     found = [_of_board(board, result) for board in result.boards]
     found += [_of_receiver(receiver, result) for receiver in result.receivers]
     keys = [_BOARD_KEYS] * len(result.boards) + [_RECEIVER_KEYS] * len(result.receivers)
@@ -110,16 +110,16 @@ def _of_board(board: BoardResult, result: Result) -> tuple[dict[str, Any], list[
     remarks = []
     if result.settling_time_s is not None:
         values["settling_time"] = f"{result.settling_time_s * 1e3:g} ms"
-    # An empty list would clear an earlier file's, so it has to mean that all were seen to work.
+    # An empty list would clear an earlier file's, so write it only if every element works.
     if board.stuck_elements or not board.undecided_elements:
         values["stuck_elements"] = board.stuck_elements
     if board.undecided_elements:
-        remarks.append(f"Neither seen to switch nor shown to be stuck: {board.undecided_elements}.")
+        remarks.append(f"Undecided elements: {board.undecided_elements}.")
     if states := result.states:
         row = {"amplitude": states.amplitude_db, "phase": states.phase_deg}
         values["states"] = [{"frequency": _in_gigahertz(result), **row}]
         remarks += [
-            f"The states are good to {states.uncertainty_db:.2f} dB and "
+            f"The states' uncertainty is {states.uncertainty_db:.2f} dB and "
             f"{states.uncertainty_deg:.1f} degrees.",
             states.convention,
         ]

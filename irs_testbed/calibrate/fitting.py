@@ -1,4 +1,4 @@
-"""Fitting a Model to readings: Levenberg-Marquardt, with the noise learnt from the residuals."""
+"""Fitting a Model to readings: Levenberg-Marquardt, with the noise estimated from residuals."""
 
 from dataclasses import dataclass
 
@@ -11,9 +11,9 @@ from irs_testbed.core.arrays import Complexes, Floats, Ints
 
 DB_PER_NEPER = 20 / np.log(10)
 _FINEST_NOISE = 1e-4  # of the amplitude: 0.001 dB, the last digit that instruments report
-_WILD_DEVIATIONS = 4.0  # a reading further out than this loses weight
+_OUTLIER_DEVIATIONS = 4.0  # a larger residual gets less weight
 _SETTLED_COST = 2.0  # in chi-squared
-# Loose priors, as standard deviations. They only matter where the readings say nothing.
+# Loose priors, as standard deviations. They matter only where the readings give no information.
 _COUPLING, _STATE_MEAN, _STATE_MOVE, _GAIN_STEP, _PINNED = 0.02, 0.1, 1.0, 0.01, 1e-3
 _FLOOR = 0.03  # of the median power
 
@@ -33,8 +33,8 @@ class Noise:
 class Solution:
     model: Model
     covariance: Floats  # of `model.vector`
-    noise: Noise  # what the model cannot explain, so its own errors too
-    misfit_db: float  # the same for a typical reading
+    noise: Noise  # of the residuals, so it includes the model's errors
+    misfit_db: float  # that noise at a typical reading
 
     @property
     def element_covariances(self) -> Floats:
@@ -53,7 +53,7 @@ def refine(start: Model, patterns: Ints, amplitude: Floats, noise: Noise, steps:
     predicted, damping = model.amplitude(patterns, numbers), 1e-4
     for _ in range(steps):
         variance = noise.variance((predicted + amplitude) / 2)
-        outlying = np.abs(amplitude - predicted) / np.sqrt(variance) / _WILD_DEVIATIONS
+        outlying = np.abs(amplitude - predicted) / np.sqrt(variance) / _OUTLIER_DEVIATIONS
         root_weight = 1 / np.sqrt(variance) / np.maximum(outlying, 1)
         vector, residual = model.vector, (amplitude - predicted) * root_weight
         prior, anchor = _prior(model, element_variance)
@@ -73,7 +73,7 @@ def refine(start: Model, patterns: Ints, amplitude: Floats, noise: Noise, steps:
         if not gained > 0:
             break
         model, predicted = moved.normalised(), trial
-        before, noise = noise, _learn_noise(amplitude, predicted, len(vector))
+        before, noise = noise, _estimate_noise(amplitude, predicted, len(vector))
         if gained < _SETTLED_COST and noise.variance(1.0) > 0.8 * before.variance(1.0):
             break
     curvature += np.diag(1e-10 * curvature.diagonal())
@@ -83,16 +83,16 @@ def refine(start: Model, patterns: Ints, amplitude: Floats, noise: Noise, steps:
     return Solution(model, covariance, noise, float(misfit_db))
 
 
-def fit_afresh(
+def fit_from_scratch(
     patterns: Ints, amplitude: Floats, states: Complexes, neighbours: Neighbours, steps: int
 ) -> Solution:
     """Fit random patterns' readings from a spectral start, given a guess at the states."""
     centred = (states - states.mean()) / states.std()
     design = np.column_stack([np.ones(len(patterns)), centred[patterns]])
     power = amplitude**2 / np.mean(amplitude**2)
-    # Loud readings point along the channel, and quiet ones away from it.
-    loudness = (power - 1) / (power + 0.5)
-    vectors = np.linalg.eigh((design.conj().T * (loudness - loudness.mean())) @ design)[1]
+    # Patterns with strong readings correlate with the channel, and those with weak ones do not.
+    weight = (power - 1) / (power + 0.5)
+    vectors = np.linalg.eigh((design.conj().T * (weight - weight.mean())) @ design)[1]
     # One-bit patterns are real, and a real start would stay real.
     spectral = vectors[:, -1] + 1j * vectors[:, -2] * (len(states) == 2)
     spectral *= np.sqrt(np.mean(amplitude**2)) / np.linalg.norm(spectral)
@@ -107,7 +107,7 @@ def fit_afresh(
 
 
 def states_from_main_effects(patterns: Ints, amplitude: Floats, n_states: int) -> Complexes:
-    """A guess that needs no nominal table: each element's effects are a view of the same shape."""
+    """A guess that needs no nominal table: each element's effects are a projection of it."""
     excess = amplitude - amplitude.mean()
     effects = np.array([excess @ (patterns == state) for state in range(n_states)])
     shape = np.linalg.svd(effects - effects.mean(axis=0), full_matrices=False)[0]
@@ -138,24 +138,24 @@ def _prior(model: Model, element_variance: float) -> tuple[Floats, Floats]:
     rises = np.diff(np.eye(len(model.log_gain)), axis=0, prepend=0)
     prior[knots, knots] = rises.T @ rises / _GAIN_STEP**2
 
-    # Power cannot tell the states' scale and rotation, or the field's phase, so steps keep them.
+    # Power does not determine the states' scale and rotation, or the field's phase: hold them.
     centred = model.states - model.states.mean()
     turns = np.array([centred, 1j * centred]).view(float)
     anchor[states, states] = turns.T @ turns / _PINNED**2 + np.eye(2 * n_states) / _STATE_MOVE**2
     phase = (1j * model.channel).view(float) / np.linalg.norm(model.channel)
     anchor[: len(phase), : len(phase)] = np.outer(phase, phase) / _PINNED**2
-    # Unless some readings come near it, the floor could stand in for part of the direct path.
+    # Unless some readings come near it, the floor could be confused with the direct path.
     prior[model.floor_slot, model.floor_slot] = _FLOOR**-2
     return prior, anchor
 
 
-def _learn_noise(amplitude: Floats, predicted: Floats, n_unknowns: int) -> Noise:
-    """The most likely mix of the two parts, allowing for what the fit has absorbed."""
+def _estimate_noise(amplitude: Floats, predicted: Floats, n_unknowns: int) -> Noise:
+    """The most likely mix of the two parts, corrected for the fit's degrees of freedom."""
     squares = (amplitude - predicted) ** 2
     shares = np.append(0.001, np.linspace(0.02, 1, 15) ** 2)[:, None]
     shapes = (1 - shares) * predicted**2 + shares * np.mean(predicted**2)
     ratios = squares / shapes
-    limits = _WILD_DEVIATIONS**2 * 4 * np.median(ratios, axis=1, keepdims=True)
+    limits = _OUTLIER_DEVIATIONS**2 * 4 * np.median(ratios, axis=1, keepdims=True)
     scales = np.minimum(ratios, limits).mean(axis=1) + _FINEST_NOISE**2
     best = np.argmin(np.log(scales) + np.log(shapes).mean(axis=1))
     scale = scales[best] / max(1 - n_unknowns / len(squares), 0.1)

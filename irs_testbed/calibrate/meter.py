@@ -7,7 +7,7 @@ import numpy as np
 from irs_testbed.core.arrays import Floats, Ints
 from irs_testbed.lab.lab import Lab
 
-_STALE_READINGS = 4  # a receiver that lags may give so many from before a change
+_STALE_READINGS = 4  # a receiver that lags may give this many from before a change
 
 
 class Meter:

@@ -1,4 +1,4 @@
-"""One receiver's amplitude, with everything that a calibration must not mistake for the states.
+"""One receiver's amplitude, including the effects that could be mistaken for state errors.
 
 field = direct + sum_i channel_i * r_i * (1 + coupling * neighbours' r),  r_i = states[pattern_i]
 amplitude = gain(time) * sqrt(|field|^2 + floor)
@@ -13,7 +13,7 @@ from scipy import sparse
 from irs_testbed.core.arrays import Complexes, Floats, Ints
 from irs_testbed.core.surface import Surface
 
-KNOT_SPACING = 200  # readings between the corners of the broken line that follows gain drift
+KNOT_SPACING = 200  # readings between the knots of the piecewise linear gain drift
 _BLOCK = 256
 _TINY = 1e-12
 
@@ -22,7 +22,7 @@ Neighbours = tuple[sparse.csr_array, sparse.csr_array]  # left and right; above 
 
 @dataclass(frozen=True)
 class Model:
-    channel: Complexes  # the direct path, then one value an element
+    channel: Complexes  # the direct path, then one value per element
     states: Complexes
     coupling: Complexes  # one value for each of `neighbours`
     floor: float  # noise power
@@ -74,18 +74,18 @@ class Model:
         parts = []
         for rows in blocks(len(patterns)):
             reflection = self.states[np.ascontiguousarray(patterns[rows].T)]
-            parts.append(self.channel[1:] @ (reflection * (1 + self._pull @ reflection)))
+            parts.append(self.channel[1:] @ (reflection * (1 + self._coupling_matrix @ reflection)))
         return self.channel[0] + np.concatenate(parts)
 
     def magnitude(self, field: Complexes) -> Floats:
         return np.sqrt(np.abs(field) ** 2 + self.floor + _TINY)
 
     def amplitude(self, patterns: Ints, numbers: Ints) -> Floats:
-        """`numbers` are the readings' places in time."""
+        """`numbers` are the readings' indices in the run."""
         return self.gain(numbers) * self.magnitude(self.field(patterns))
 
     def jacobian(self, patterns: Ints, numbers: Ints) -> Floats:
-        """Of `amplitude` by `vector`."""
+        """The derivative of `amplitude` with respect to `vector`."""
         count, n_states = len(patterns), len(self.states)
         by_element = np.ascontiguousarray(patterns.T)
         reflection, elements = self.states[by_element], self.channel[1:, None]
@@ -94,7 +94,9 @@ class Model:
         by_channel, rays = reflection * factor, reflection * elements
         by_state = np.zeros(n_states * count, complex)
         cells = by_element.astype(int) * count + np.arange(count)
-        np.add.at(by_state, cells.ravel(), (elements * factor + self._pull @ rays).ravel())
+        np.add.at(
+            by_state, cells.ravel(), (elements * factor + self._coupling_matrix @ rays).ravel()
+        )
         by_coupling = [np.einsum("nm,nm->m", rays, side) for side in around]
         slopes = np.vstack([np.ones(count), by_channel, by_state.reshape(-1, count), *by_coupling])
 
@@ -108,17 +110,17 @@ class Model:
         )
 
     @cached_property
-    def _pull(self) -> sparse.csr_array:
+    def _coupling_matrix(self) -> sparse.csr_array:
         return self.coupling[0] * self.neighbours[0] + self.coupling[1] * self.neighbours[1]
 
 
 def blocks(count: int) -> list[slice]:
-    """Readings are worked on a few at a time, which keeps the arrays in the processor's cache."""
+    """Slices of the readings, small enough to keep the arrays in the processor's cache."""
     return [slice(start, start + _BLOCK) for start in range(0, count, _BLOCK)]
 
 
 def neighbours_among(surface: Surface, elements: Ints) -> Neighbours:
-    """Which of `elements` touch on their board."""
+    """Which of `elements` are adjacent on their board."""
     grids = surface.split(np.arange(surface.n_elements))
 
     def touching(oriented: list[Ints]) -> sparse.csr_array:

@@ -1,4 +1,4 @@
-"""How the readings answer the patterns: by how much, how noisily, and how late."""
+"""How the readings respond to the patterns: effect size, noise and lag."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,18 +15,18 @@ PROBE_PATTERNS, _PASSES = 24, 3
 _LONGEST_WAIT_S = 0.5
 _MOST_LAG = 16
 _AVERAGED_SHARES = 0.5, 0.75, 0.9
-_CHANCE_OF_ILLUSION = 1e-4  # that noise passes for an effect, at each lag tried
-_PATIENT_WAIT_S = 0.1
+_FALSE_ALARM_RATE = 1e-4  # of noise taken for an effect, at each lag tried
+_SLOW_WAIT_S = 0.1
 _FIRST_RUNG_S, _RUNG, _HALVINGS, _WAIT_MARGIN = 0.002, 4, 3, 1.2
 _FLUSHING, _STEADY = 10, 12
-# Mostly alternating, but with no period: at no lag does it line up with itself.
+# Mostly alternating, but aperiodic, so that no lag aligns it with itself.
 _STEPS = np.array([int(bit) for bit in "010110100101011001101010"])
-_DEVIATIONS, _NEGLIGIBLE = 4.0, 0.02  # a step falls short by more than noise, and than this share
+_DEVIATIONS, _NEGLIGIBLE = 4.0, 0.02  # a step's shortfall must exceed noise, and this share
 
 
 @dataclass(frozen=True)
 class Response:
-    """One value a receiver, from random patterns that were each read several times."""
+    """One value per receiver, from random patterns that were each read several times."""
 
     level_dbm: Floats
     effect_db: Floats  # the standard deviation from pattern to pattern, without the noise
@@ -39,9 +39,9 @@ class Response:
 
 @dataclass(frozen=True)
 class Timing:
-    wait_s: float  # after which all are steady that waiting can help
+    wait_s: float  # after which every receiver is steady, except those that lag
     longest_wait_s: float
-    is_tested: Bools  # the steps stood far enough out of the noise
+    is_tested: Bools  # the steps were large enough, compared with the noise
     is_lagging: Bools  # even after the longest wait
 
 
@@ -50,11 +50,11 @@ def examine(
 ) -> tuple[Response, Timing]:
     """Find the wait, from `wait_s` up, that gives steady readings, and the response with it."""
     response, probed_at_s = probe(measure, patterns, wait_s, rng), wait_s
-    if not response.is_visible.all() and wait_s < _PATIENT_WAIT_S:
-        # A slow surface smears its effect over so many readings that it seems to have none.
-        response, probed_at_s = probe(measure, patterns, _PATIENT_WAIT_S, rng), _PATIENT_WAIT_S
-    nobody = np.zeros_like(response.is_visible)
-    timing = Timing(wait_s, _longest_wait_s(wait_s), nobody, nobody)
+    if not response.is_visible.all() and wait_s < _SLOW_WAIT_S:
+        # A slow surface spreads its effect over so many readings that it seems to have all_false.
+        response, probed_at_s = probe(measure, patterns, _SLOW_WAIT_S, rng), _SLOW_WAIT_S
+    all_false = np.zeros_like(response.is_visible)
+    timing = Timing(wait_s, _longest_wait_s(wait_s), all_false, all_false)
     if response.is_visible.any():
         pair = patterns[_farthest_pair(response.means_dbm[:, response.is_visible])]
         timing = _time_steps(measure, pair, response, wait_s)
@@ -67,10 +67,10 @@ def examine(
     return response, timing
 
 
-def sharpen(
+def refine_timing(
     measure: Measure, patterns: Ints, response: Response, timing: Timing, receiver: int
 ) -> Timing:
-    """Time the steps again, between far more different patterns: a shorter tail then shows.
+    """Time the steps again, with a much larger step, which reveals a smaller settling error.
 
     Each element takes the state that went with the most, or the least, power in `patterns`.
     """
@@ -88,20 +88,20 @@ def probe(measure: Measure, patterns: Ints, wait_s: float, rng: np.random.Genera
     power_dbm = measure(patterns[order], wait_s)
     rounding_db = np.array([_rounding_db(series) for series in power_dbm.T])
     level_dbm = mean_dbm(power_dbm)
-    # Amplitudes, because in decibels the patterns that fall into a null would drown the others.
+    # Amplitudes, because in decibels the patterns that fall into a null would dominate.
     amplitude = np.sqrt(to_mw(power_dbm - level_dbm))
     least_variance = (rounding_db**2 / 12 + 1e-8) / DB_PER_NEPER**2
     trials = [
         _split_variance(order[: len(order) - lag], amplitude[lag:], least_variance)
         for lag in range(_MOST_LAG + 1)
     ]
-    # A running average hides the effect too. Undone, it shows; the steps then judge the lag.
+    # A running average hides the effect too, so try inverting it. The steps then test for lag.
     for kept in _AVERAGED_SHARES:
         undone = (amplitude[1:] - kept * amplitude[:-1]) / (1 - kept)
         trials.append(_split_variance(order[1:], undone, least_variance))
     chance, between, within, means = (np.array(part) for part in zip(*trials, strict=True))
-    # A lag must do clearly better than none.
-    ratio, is_shown = between / within, chance < _CHANCE_OF_ILLUSION
+    # A lag must do clearly better than all_false.
+    ratio, is_shown = between / within, chance < _FALSE_ALARM_RATE
     is_better = ~is_shown[0] | (ratio.max(axis=0) > 2 * ratio[0])
     best = np.where(is_shown.any(axis=0) & is_better, ratio.argmax(axis=0), 0)
     each = best, np.arange(len(best))
@@ -142,8 +142,8 @@ def _longest_wait_s(wait_s: float) -> float:
 
 
 def _time_steps(measure: Measure, pair: Ints, response: Response, wait_s: float) -> Timing:
-    """Step between a weak and a strong pattern, and see whether the readings go all the way."""
-    longest_s, nobody = _longest_wait_s(wait_s), np.zeros_like(response.is_visible)
+    """Step between a weak and a strong pattern, and check that the readings reach each level."""
+    longest_s, all_false = _longest_wait_s(wait_s), np.zeros_like(response.is_visible)
     steady = []
     for pattern in pair:
         measure(pattern[None], longest_s)
@@ -162,9 +162,9 @@ def _time_steps(measure: Measure, pair: Ints, response: Response, wait_s: float)
 
     is_late = falls_short(wait_s)
     if is_late.any():
-        is_late &= falls_short(wait_s)  # one wild reading is no proof
+        is_late &= falls_short(wait_s)  # repeat, in case of an outlier
     if not is_late.any():
-        return Timing(wait_s, longest_s, is_tested, nobody)
+        return Timing(wait_s, longest_s, is_tested, all_false)
     # Long waits are tried last, because they take long. `ladder_s[rung]` was the last one needed.
     ladder_s, rung, is_lagging = [wait_s], 0, is_late
     while is_lagging.any() and ladder_s[-1] < longest_s:

@@ -10,9 +10,9 @@ from irs_testbed.calibrate.stuck import Verdict
 from irs_testbed.calibrate.survey import FitError
 from irs_testbed.core.summary import COMPLETED
 
-_ROUGHEST_TABLE = 4.0  # times the goal; past it, the nominal table may well be the better one
+_ROUGHEST_TABLE = 4.0  # times the goal; beyond it, the nominal table may be more accurate
 _LOWEST_STATE = 1e-3
-_NOISE_DECIDES = 0.03  # a resolution finer than this leaves fades as the doubt
+_NOISE_DECIDES = 0.03  # below this resolution, undecided elements are due to fading
 
 
 @dataclass
@@ -75,13 +75,13 @@ class Result:
             board.weak_elements = np.flatnonzero(verdict.weak[own]).tolist()
         if not (count := verdict.undecided.sum()):
             return
-        doubt = "the noise could hide a working element"
+        cause = "the noise could hide a working element"
         advice = "Aim the antennas at the surface and not at each other, average longer,"
         if verdict.resolution < _NOISE_DECIDES:
-            doubt = "this channel has fades deep enough to hide a working element"
+            cause = "this channel has fades deep enough to hide a working element"
             advice = "Add a second receiver, move an antenna,"
         self.notes.append(
-            f"{count} element(s) are undecided, and stay in use: no effect was seen, but {doubt} "
+            f"{count} element(s) are undecided, and stay in use: no effect was seen, but {cause} "
             f"(the noise is {verdict.resolution:.1%} of a typical element's effect). {advice} or "
             f"allow --measurements {4 * budget}."
         )

@@ -1,4 +1,4 @@
-"""`calibrate`: open the lab, take the steps, and keep whatever was found."""
+"""`calibrate`: open the lab, run the steps, and save the results."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +9,14 @@ import numpy as np
 from irs_testbed.calibrate import files
 from irs_testbed.calibrate.elements import ElementTests
 from irs_testbed.calibrate.meter import Meter
-from irs_testbed.calibrate.response import PROBE_PATTERNS, Response, Timing, examine, probe, sharpen
+from irs_testbed.calibrate.response import (
+    PROBE_PATTERNS,
+    Response,
+    Timing,
+    examine,
+    probe,
+    refine_timing,
+)
 from irs_testbed.calibrate.result import BoardResult, ReceiverResult, Result
 from irs_testbed.calibrate.steps import Request, Step
 from irs_testbed.calibrate.stuck import Verdict
@@ -27,9 +34,9 @@ from irs_testbed.measurement.events import Listener
 
 _STREAM = 8101
 _REPEATS = 24
-_SHARPENING_PATTERNS = 128
+_TIMING_PATTERNS = 128
 _MOST_MARGIN_S = 0.01
-_WITNESSES = 2  # receivers that judge the elements: a fade at both is rare enough
+_TEST_RECEIVERS = 2  # for the element tests: a fade at both is rare enough
 _CLEAR_OF_FLOOR_DB = 20.0  # the floor then adds 0.04 dB
 _SURPRISING_OFFSET_DB = 6.0
 _ONE_BIT = (
@@ -47,7 +54,7 @@ def calibrate_bench(
     announce: Callable[[str], None],
     stop: StopRequest,
 ) -> Result:
-    """Raises if it cannot begin. Once it has, the result says how it ended."""
+    """Raise if the calibration cannot start. After that, the result says how it ended."""
     _check_request(setup, request)
     tests = _element_tests(setup, request)
     files.check_vacant(folder)
@@ -70,7 +77,7 @@ def calibrate_bench(
         meter = Meter(lab)
         try:
             with lab.working():
-                _Session(setup, request, meter, result, announce).conduct(tests)
+                _Procedure(setup, request, meter, result, announce).run(tests)
                 meter.clear()
         except INTERRUPTIONS:
             result.status = INTERRUPTED
@@ -109,7 +116,7 @@ def _element_tests(setup: Setup, request: Request) -> ElementTests | None:
     return ElementTests(setup.surface, *wanted, request.measurements) if any(wanted) else None
 
 
-class _Session:
+class _Procedure:
     def __init__(
         self,
         setup: Setup,
@@ -125,7 +132,7 @@ class _Session:
         self._probes = self._random_patterns(PROBE_PATTERNS)
         self._chosen = np.array([request.receiver in (None, r.name) for r in result.receivers])
 
-    def conduct(self, tests: ElementTests | None) -> None:
+    def run(self, tests: ElementTests | None) -> None:
         request = self._request
         if request.known_level_dbm is not None:
             return self._measure_offset(request.known_level_dbm)
@@ -142,18 +149,18 @@ class _Session:
             self._note(f"No states: {_ONE_BIT}.")
         if tests or request.wants(Step.SETTLING):
             usable = self._usable_receivers(response, timing)
-            patterns = self._random_patterns(_SHARPENING_PATTERNS)
-            timing = sharpen(measure, patterns, response, timing, usable[0])
-            # Steered patterns swing the power further still, so their wait gets a margin.
+            patterns = self._random_patterns(_TIMING_PATTERNS)
+            timing = refine_timing(measure, patterns, response, timing, usable[0])
+            # Steered patterns change the power even more, so their wait gets a margin.
             self._wait_s = max(self._wait_s, timing.wait_s + min(timing.wait_s, _MOST_MARGIN_S))
             if request.wants(Step.SETTLING):
                 self._record_settling(timing, usable)
             if tests:
-                self._test_elements(tests, response, usable[:_WITNESSES])
+                self._test_elements(tests, response, usable[:_TEST_RECEIVERS])
         return None
 
     def _random_patterns(self, count: int) -> Ints:
-        """Of every element, whatever the profile's groups and mask."""
+        """Patterns of all elements, ignoring the profile's groups and mask."""
         surface = self._setup.surface
         return self._rng.integers(surface.n_states, size=(count, surface.n_elements))
 
@@ -165,7 +172,7 @@ class _Session:
         reading_dbm = float(mean_dbm(power_dbm))
         if (spread_db := power_dbm.std(ddof=1)) > 1:
             raise IrsError(
-                f"{receiver.name} wanders by {spread_db:.1f} dB, so it sees no steady level. "
+                f"{receiver.name} varies by {spread_db:.1f} dB, so its level is not steady. "
                 "Check the cable and the frequency."
             )
         if self._setup.sources:
@@ -206,7 +213,7 @@ class _Session:
             )
 
     def _usable_receivers(self, response: Response, timing: Timing) -> Ints:
-        """Those that see the surface and keep up with it, the clearest first."""
+        """The receivers that respond to the surface without lag, best signal-to-noise first."""
         names = np.array([receiver.name for receiver in self._result.receivers])
         lagging = ", ".join(names[self._chosen & timing.is_lagging])
         usable = np.flatnonzero(self._chosen & response.is_visible & ~timing.is_lagging)
@@ -233,17 +240,17 @@ class _Session:
                     "short, and overrides a calibration. Remove it."
                 )
 
-    def _test_elements(self, tests: ElementTests, response: Response, witnesses: Ints) -> None:
+    def _test_elements(self, tests: ElementTests, response: Response, receivers: Ints) -> None:
         def measure(patterns: Ints) -> Floats:
-            return self._meter.measure(TRAINING, patterns, self._wait_s)[:, witnesses]
+            return self._meter.measure(TRAINING, patterns, self._wait_s)[:, receivers]
 
-        names = " and ".join(self._result.receivers[k].name for k in witnesses)
+        names = " and ".join(self._result.receivers[k].name for k in receivers)
         pace_s = 0 if self._result.backend == Backend.SIM else self._meter.pace_s + self._wait_s
         duration = f", about {format_duration(tests.budget * pace_s)}" if pace_s else ""
         self._announce(
             f"Testing the elements with {names}: up to {tests.budget:,} readings{duration}"
         )
-        noise = response.noise_db[witnesses], response.rounding_db[witnesses]
+        noise = response.noise_db[receivers], response.rounding_db[receivers]
         try:
             for finding in tests.run(measure, *noise, self._rng):
                 if isinstance(finding, Verdict):
@@ -251,6 +258,4 @@ class _Session:
                 else:
                     self._result.add_table(finding, tests.budget)
         except np.linalg.LinAlgError as error:
-            raise FitError(
-                "the fit broke down. Check the bench with `irs-testbed doctor`."
-            ) from error
+            raise FitError("the fit failed. Check the bench with `irs-testbed doctor`.") from error

@@ -16,9 +16,9 @@ CONVENTION = (
 )
 GOAL_DB, GOAL_DEG = 0.3, 3.0
 _DEVIATIONS = 3  # standard deviations in a stated uncertainty
-_AIM = 0.6  # of the goal: measuring goes on until then
-_CANDIDATES_A_PICK, _MOST_PICKS = 5, 400
-_WEAKEST = 0.3  # of the spread: a state near the table's centre has no phase to speak of
+_AIM = 0.6  # measure until the uncertainty is this share of the goal
+_CANDIDATES_PER_PICK, _MOST_PICKS = 5, 400
+_WEAKEST = 0.3  # of the spread: a state near the table's centre has no meaningful phase
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class StateTable:
 
 
 def measure_states(survey: Survey, nominal: Complexes, budget: int) -> StateTable:
-    """Add readings to the survey until the table is sharp or it holds `budget` of them."""
+    """Add readings to the survey until the table is precise enough, or the budget is spent."""
     while True:
         size = min(survey.round_size, budget - survey.count, _MOST_PICKS)
         if size > 0:
@@ -54,7 +54,7 @@ def in_convention(states: Complexes, nominal: Complexes) -> Complexes:
 def _add_round(survey: Survey, size: int) -> None:
     solution, rng = survey.solutions[0], survey.rng
     model = solution.model.covering(survey.count)
-    shares = rng.uniform(0.3, 1.2, _CANDIDATES_A_PICK * size)
+    shares = rng.uniform(0.3, 1.2, _CANDIDATES_PER_PICK * size)
     candidates = steered_patterns(model.channel, model.states, shares, rng, blur=1.0)
     numbers = np.full(len(candidates), survey.count)
     deviation = np.sqrt(solution.noise.variance(model.amplitude(candidates, numbers)))

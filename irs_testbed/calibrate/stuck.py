@@ -1,7 +1,7 @@
 """Finding the elements that do not switch.
 
-Suspects are tried in pairs of readings that differ in the suspects alone. Drift, and whatever the
-model gets wrong about the other elements, cancel in the difference.
+Suspect elements are tested with pairs of readings that differ only in those elements. Drift and
+the model's errors for the other elements cancel in the difference.
 """
 
 from dataclasses import dataclass
@@ -9,24 +9,24 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, gammainc
 
-from irs_testbed.calibrate.design import most_informative, quietened, steered_patterns
+from irs_testbed.calibrate.design import most_informative, steered_patterns, towards_null
 from irs_testbed.calibrate.fitting import DB_PER_NEPER, Solution, diagonal_pairs
 from irs_testbed.calibrate.model import Neighbours
 from irs_testbed.calibrate.survey import Survey, typical_element
 from irs_testbed.core.arrays import Bools, Complexes, Floats, Ints
 
 # Effects are shares of a typical element's.
-_PLAINLY_WORKING, _PLAIN_CHI_SQUARED = 0.4, 50.0
+_CLEAR_EFFECT, _CLEAR_CHI_SQUARED = 0.4, 50.0
 WEAK = 0.1
 _FINEST_EFFECT = 1e-4
 _LARGEST_STUCK_EFFECT = 0.3
-# How likely noise alone is to fake a working element's effect, and a stuck one's.
-_WORKING_CHANCE, _STUCK_CHANCE, _PLAINLY_STUCK_CHANCE = 1e-7, 1e-3, 0.02
-# How many working elements may be expected to be in a fade as deep as an accused one seems to be.
+# Limits on the p-value of "no effect": working is below the first, and stuck above the others.
+_WORKING_CHANCE, _STUCK_CHANCE, _CLEARLY_STUCK_CHANCE = 1e-7, 1e-3, 0.02
+# Limits on the expected number of working elements that fade as deeply as one reported stuck.
 _RISK_AIMED_AT, _RISK_ALLOWED = 0.003, 0.03
 _FLAT_EXPONENT = 0.9
-_SCREENINGS, _WILD_DEVIATIONS = 3, 5.0
-_CANDIDATES_A_PICK, _MOST_PICKS = 4, 400
+_SCREENINGS, _OUTLIER_DEVIATIONS = 3, 5.0
+_CANDIDATES_PER_PICK, _MOST_PICKS = 4, 400
 _MOST_VARIED = 0.3  # of the elements in one pair; the others are needed for steering
 
 
@@ -61,14 +61,14 @@ class _Effects:
 
 
 def find_stuck(survey: Survey, budget: int, rounding_db: Floats) -> Verdict:
-    """Add readings to the survey until every element is decided or it holds `budget` of them."""
+    """Add readings to the survey until every element is decided, or the budget is spent."""
     cleared = np.zeros(survey.n_elements, bool)
-    for effects in map(_surveyed, survey.solutions):
-        is_large = np.abs(effects.values) > _PLAINLY_WORKING
-        cleared |= is_large & (effects.chi_squared > _PLAIN_CHI_SQUARED)
+    seen = [_surveyed(solution) for solution in survey.solutions]
+    for effects in seen:
+        is_large = np.abs(effects.values) > _CLEAR_EFFECT
+        cleared |= is_large & (effects.chi_squared > _CLEAR_CHI_SQUARED)
     tried, firsts = ~cleared, np.zeros(0, int)
     stuck = np.zeros_like(cleared)
-    seen = [_surveyed(solution) for solution in survey.solutions]
     while (~cleared).any():
         size = min(survey.round_size // 2, (budget - survey.count) // 2, _MOST_PICKS)
         if size <= 0:
@@ -84,7 +84,7 @@ def find_stuck(survey: Survey, budget: int, rounding_db: Floats) -> Verdict:
         reach = np.min([np.abs(e.values) + 2 * e.deviation for e in seen], axis=0)
         stuck = ~cleared & (chance > _STUCK_CHANCE) & (risk < _RISK_ALLOWED)
         stuck &= reach < _LARGEST_STUCK_EFFECT
-        if (cleared | (stuck & (risk < _RISK_AIMED_AT) & (chance > _PLAINLY_STUCK_CHANCE))).all():
+        if (cleared | (stuck & (risk < _RISK_AIMED_AT) & (chance > _CLEARLY_STUCK_CHANCE))).all():
             break
     survey.check_fit()
     largest = np.max([np.abs(effects.values) for effects in seen], axis=0)
@@ -99,7 +99,7 @@ def _surveyed(solution: Solution) -> _Effects:
 
 
 def _pairs(survey: Survey, suspects: Bools, count: int) -> Ints:
-    """`count` pairs of patterns, one after the other. The receivers take turns to be favoured."""
+    """`count` pairs of patterns, in sequence. An equal share is chosen for each receiver."""
     sizes = map(len, np.array_split(np.arange(count), len(survey.solutions)))
     pairs = [
         _pairs_for(solution, suspects, size, survey.rng)
@@ -110,12 +110,12 @@ def _pairs(survey: Survey, suspects: Bools, count: int) -> Ints:
 
 
 def _pairs_for(solution: Solution, suspects: Bools, count: int, rng: np.random.Generator) -> Ints:
-    model, total = solution.model, _CANDIDATES_A_PICK * count
-    # Right in a null, the field's direction is anyone's guess.
+    model, total = solution.model, _CANDIDATES_PER_PICK * count
+    # In a null, the field's phase is undetermined.
     least = max(typical_element(solution), 5 * np.sqrt(solution.noise.absolute))
     shares = np.append(rng.uniform(0.7, 1.3, total - count), rng.random(count))
     one = steered_patterns(model.channel, model.states, shares, rng)
-    one[-count:] = quietened(one[-count:], model.channel, model.states, least, rng)
+    one[-count:] = towards_null(one[-count:], model.channel, model.states, least, rng)
     varied = suspects & (rng.random(one.shape) * suspects.mean() < _MOST_VARIED)
     opposite = np.abs(model.states[:, None] - model.states).argmax(axis=1)
     one[varied] = rng.integers(len(model.states), size=varied.sum())
@@ -127,7 +127,7 @@ def _pairs_for(solution: Solution, suspects: Bools, count: int, rng: np.random.G
     magnitudes = [model.magnitude(field) for field in fields]
     variance = sum(solution.noise.variance(np.maximum(size, least)) for size in magnitudes)
     views = sum(fields) / np.maximum(sum(magnitudes), 2 * least) / np.sqrt(variance)
-    if len(model.states) > 2:  # the states themselves look in every direction
+    if len(model.states) > 2:  # the states already cover all phases
         chosen: Ints = np.argsort(-np.abs(views))[:count]
     else:
         slopes = views.view(float).reshape(-1, 2) / np.abs(views).max()
@@ -151,19 +151,19 @@ def _paired(
     slopes = np.ascontiguousarray(swings.conj() * view[:, None]).view(float)
     change = (amplitude[firsts] - amplitude[firsts + 1]) * root_weight
 
-    is_tame = np.ones(len(change), bool)
+    is_inlier = np.ones(len(change), bool)
     for _ in range(_SCREENINGS):
-        kept = slopes * is_tame[:, None]
+        kept = slopes * is_inlier[:, None]
         inverse = np.linalg.inv(kept.T @ kept + np.eye(kept.shape[1]))
         influence = kept @ inverse
         values = influence.T @ change
         misses = np.abs(change - slopes @ values)
-        is_tame = misses < _WILD_DEVIATIONS * max(1.5 * np.median(misses), 1)
-    # Each pair's own residual stands for its noise, so a wrong noise model misleads nobody.
+        is_inlier = misses < _OUTLIER_DEVIATIONS * max(1.5 * np.median(misses), 1)
+    # A sandwich covariance, from each pair's own residual, is robust to a wrong noise model.
     leverage = np.einsum("ij,ij->i", influence, slopes)
     squares = (misses / (1 - leverage)) ** 2
     rounding = (rounding_db / DB_PER_NEPER * magnitudes[0] * root_weight) ** 2 / 6
-    squares += max(rounding.mean() - squares[is_tame].mean(), 0)
+    squares += max(rounding.mean() - squares[is_inlier].mean(), 0)
     covariance = (influence.T * squares) @ influence + inverse @ inverse
 
     effects = _surveyed(solution)
@@ -177,20 +177,20 @@ def _fade_chance(effects: _Effects, working: Bools, neighbours: Neighbours) -> F
     power = np.abs(effects.values) ** 2 + effects.deviation**2
     if working.sum() < 2:
         return np.ones(len(power))
-    # An antenna's beam lights a board unevenly. If that explains much, judge by the surroundings.
+    # An antenna's beam lights a board unevenly. If that fits better, compare with the neighbours.
     touching = (neighbours[0] + neighbours[1]).toarray()
     near = (touching + touching @ touching > 0) & ~np.eye(len(power), dtype=bool)
     weights = (near + 1e-6) * working
     surroundings = np.exp(weights @ np.log(power) / weights.sum(axis=1))
-    power = min(power, power / surroundings, key=lambda values: _unevenness(values[working]))
-    unevenness = _unevenness(power[working])
-    shape = (1 + np.sqrt(1 + 4 * unevenness / 3)) / (4 * unevenness)
+    power = min(power, power / surroundings, key=lambda values: _log_spread(values[working]))
+    log_spread = _log_spread(power[working])
+    shape = (1 + np.sqrt(1 + 4 * log_spread / 3)) / (4 * log_spread)
     shape /= 1 + np.sqrt(2 / working.sum())  # one standard error towards deeper fades
     chance = gammainc(shape, shape * power / power[working].mean())
-    # However uneven they are, close to zero a faded ray is about equally likely to lie anywhere.
+    # Whatever the shape, a faded ray's density is nearly uniform close to zero.
     deeper = np.minimum(power / power[working].min(), 1) ** _FLAT_EXPONENT
     return np.where(deeper < 1, np.minimum(chance, chance[working].min() * deeper), chance)
 
 
-def _unevenness(power: Floats) -> float:
+def _log_spread(power: Floats) -> float:
     return float(np.log(power.mean()) - np.log(power).mean()) + 1e-3

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from irs_testbed.calibrate.design import evened, steered_patterns, with_guessed_quadrature
+from irs_testbed.calibrate.design import balanced, steered_patterns, with_guessed_quadrature
 from irs_testbed.calibrate.fitting import (
     DB_PER_NEPER,
     Solution,
-    fit_afresh,
+    fit_from_scratch,
     refine,
     states_from_main_effects,
 )
@@ -24,7 +24,7 @@ _GOOD_SHARE = 0.15  # or of the spread of random patterns' readings
 _FIRST_STEPS, _LATER_STEPS = 40, 8
 _RANDOM_STARTS = 4
 _UNEXPLAINED = 0.35  # of that spread
-_STRETCH = 150  # readings
+_WINDOW = 150  # readings
 _MEDIAN_TO_DEVIATION = 1.483
 
 
@@ -41,7 +41,7 @@ def _first_round(n_elements: int, n_states: int) -> int:
 
 
 class Survey:
-    """`measure` takes (M, n) patterns to (M, K) dBm. There is one solution a receiver."""
+    """`measure` takes (M, n) patterns to (M, K) dBm. There is one solution per receiver."""
 
     def __init__(
         self,
@@ -60,9 +60,11 @@ class Survey:
         self.amplitude = 10 ** ((power_dbm - self._level_dbm) / 20)
         self._noise_db, self._spread_db = noise_db, DB_PER_NEPER * self.amplitude.std(axis=0)
         self.solutions: list[Solution] = []
-        if not self._fit_afresh(nominal, neighbours):  # more readings leave fewer false minima
+        if not self._fit_from_scratch(
+            nominal, neighbours
+        ):  # more readings leave fewer local minima
             self._take(rng.integers(self.n_states, size=size))
-            self._fit_afresh(nominal, neighbours)
+            self._fit_from_scratch(nominal, neighbours)
 
     @property
     def count(self) -> int:
@@ -87,12 +89,12 @@ class Survey:
                 return
 
     def check_fit(self) -> None:
-        """Raise if the model fails on any stretch of readings: all it says would be in doubt."""
+        """Raise if the model fails on any window of readings: no result could then be trusted."""
         for k, solution in enumerate(self.solutions):
             predicted = solution.model.amplitude(self.patterns, np.arange(self.count))
             errors = np.abs(predicted - self.amplitude[:, k]) / np.maximum(predicted, 1)
-            stretches = np.array_split(errors, max(self.count // _STRETCH, 1))
-            misfit_db = DB_PER_NEPER * _MEDIAN_TO_DEVIATION * max(map(np.median, stretches))
+            windows = np.array_split(errors, max(self.count // _WINDOW, 1))
+            misfit_db = DB_PER_NEPER * _MEDIAN_TO_DEVIATION * max(map(np.median, windows))
             if misfit_db > np.hypot(2 * self._noise_db[k], _UNEXPLAINED * self._spread_db[k]):
                 raise FitError(
                     f"the readings stray {misfit_db:.2f} dB from any one channel, though they "
@@ -101,7 +103,7 @@ class Survey:
                 )
 
     def exclude(self, stuck: Bools) -> None:
-        """What a stuck element is told to do has no effect on its neighbours."""
+        """Remove the stuck elements' coupling: their commanded states affect no neighbour."""
         keep = sparse.diags_array((~stuck).astype(float))
         for number, solution in enumerate(self.solutions):
             beside, above = (keep @ side @ keep for side in solution.model.neighbours)
@@ -117,7 +119,7 @@ class Survey:
     def _steer(self, models: list[Model], size: int) -> None:
         shares = self.rng.uniform(0.4, 1, (len(models), -(-size // len(models))))
         patterns = [
-            steered_patterns(evened(model.channel), model.states, share, self.rng)
+            steered_patterns(balanced(model.channel), model.states, share, self.rng)
             for model, share in zip(models, shares, strict=True)
         ]
         self.add(self.rng.permutation(np.vstack(patterns))[:size])
@@ -141,14 +143,16 @@ class Survey:
             for solution, amplitude in zip(self.solutions, self.amplitude.T, strict=True)
         ]
 
-    def _fit_afresh(self, nominal: Complexes, neighbours: Neighbours) -> bool:
+    def _fit_from_scratch(self, nominal: Complexes, neighbours: Neighbours) -> bool:
         """Returns whether every receiver's fit is good."""
         good_db = np.maximum(_GOOD_FIT * self._noise_db, _GOOD_SHARE * self._spread_db)
         self.solutions = []
         for amplitude, limit_db in zip(self.amplitude.T, good_db, strict=True):
             fits: list[Solution] = []
             for guess in self._guesses(amplitude, nominal):
-                fits.append(fit_afresh(self.patterns, amplitude, guess, neighbours, _FIRST_STEPS))
+                fits.append(
+                    fit_from_scratch(self.patterns, amplitude, guess, neighbours, _FIRST_STEPS)
+                )
                 if len(fits) > 1 and min(fit.misfit_db for fit in fits) < limit_db:
                     break
             self.solutions.append(min(fits, key=lambda fit: fit.misfit_db))

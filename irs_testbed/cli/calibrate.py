@@ -32,24 +32,24 @@ def calibrate(
     only: Annotated[
         list[Step] | None,
         typer.Option(
-            metavar="STEP", help="Just settling, noise, stuck or states. Repeat for more."
+            metavar="STEP", help="Only settling, noise, stuck or states. Repeat for more."
         ),
     ] = None,
     known_level: Annotated[
         str | None,
-        typer.Option(metavar="DBM", help="Measure a receiver's offset: it is fed this level now."),
+        typer.Option(metavar="DBM", help="Measure the offset of a receiver fed with this level."),
     ] = None,
     transmitter_off: Annotated[
         bool,
-        typer.Option("--transmitter-off", help="Measure the noise floor: you have turned RF off."),
+        typer.Option("--transmitter-off", help="Measure the noise floor. Turn RF off first."),
     ] = False,
     receiver: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Use this receiver alone.")
+        str | None, typer.Option(metavar="NAME", help="Use only this receiver.")
     ] = None,
     measurements: Annotated[
         int | None,
         typer.Option(
-            min=1, max=MAX_READINGS, metavar="N", help="The most readings for stuck and states."
+            min=1, max=MAX_READINGS, metavar="N", help="Reading budget for stuck and states."
         ),
     ] = None,
     out: Annotated[
@@ -95,5 +95,5 @@ def _level_dbm(text: str) -> float:
     except InputError as error:
         raise InputError(f"--known-level: {error}") from error
     if abs(level_dbm) > _LARGEST_LEVEL_DBM:
-        raise InputError(f"--known-level: {level_dbm:g} dBm is no level that a receiver can read.")
+        raise InputError(f"--known-level: {level_dbm:g} dBm is outside any receiver's range.")
     return level_dbm

@@ -22,7 +22,7 @@ def deploy(
         str | None, typer.Option(metavar="HEX", help="The pattern, in place of the run's result.")
     ] = None,
     profile: Annotated[
-        Path | None, typer.Option(help="Reach the boards by this profile, not by the run's own.")
+        Path | None, typer.Option(help="Use this profile's boards instead of the run's.")
     ] = None,
     backend: Annotated[
         Backend | None, typer.Option(help="Default: the run's, or hardware for a profile.")

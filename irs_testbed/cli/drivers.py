@@ -32,23 +32,23 @@ def drivers(
         print_json({"drivers": [asdict(entry) for entry in entries], "shared_options": shared})
     elif name is not None:
         for entry in entries:
-            _introduce(entry)
+            _print_driver(entry)
             for row in [] if entry.error else [*entry.options, *shared_options(entry.role)]:
-                _explain(row)
+                _print_key(row)
     else:
         for role in roles:
             keys = ", ".join(row.key for row in shared_options(role))
             _wrapped(f"{role.upper()}S, which all take {keys}", 0, "bold")
             for entry in entries:
                 if entry.role == role:
-                    _introduce(entry, with_keys=True)
+                    _print_driver(entry, with_keys=True)
             say(out, "")
         say(out, "`irs-testbed drivers DRIVER` explains each key.")
     if name is not None and any(entry.error for entry in entries):
         raise typer.Exit(1)
 
 
-def _introduce(entry: "DriverEntry", with_keys: bool = False) -> None:
+def _print_driver(entry: "DriverEntry", with_keys: bool = False) -> None:
     say(out, f"\n  {entry.name}" if with_keys else f"{entry.name} ({entry.role})", "bold cyan")
     indent = 4 if with_keys else 2
     if entry.error:
@@ -60,7 +60,7 @@ def _introduce(entry: "DriverEntry", with_keys: bool = False) -> None:
         _wrapped(f"Keys: {', '.join(row.key for row in entry.options)}", indent)
 
 
-def _explain(row: "Row") -> None:
+def _print_key(row: "Row") -> None:
     from irs_testbed.core.settings_reference import REQUIRED
 
     default = row.default if row.default in ("", REQUIRED) else f"default {row.default}"

@@ -19,7 +19,7 @@ def emulate(
     ] = None,
     record: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Append what truly happens to a JSON Lines file."),
+        typer.Option(metavar="FILE", help="Append the emulators' own record to a JSON Lines file."),
     ] = None,
     seed: SeedOption = None,
     assignments: SetOption = None,

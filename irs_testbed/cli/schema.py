@@ -10,7 +10,7 @@ from irs_testbed.console.terminal import out
 
 def schema(
     markdown: Annotated[
-        bool, typer.Option("--markdown", help="Print the keys as tables, for people.")
+        bool, typer.Option("--markdown", help="Print the keys as Markdown tables.")
     ] = False,
 ) -> None:
     """Print the JSON Schema of a profile, which editors can load."""

@@ -32,5 +32,5 @@ def as_dbm(values: Floats | Complexes) -> Floats:
 
 
 def listed(values: Floats | None) -> list[Any] | None:
-    """For JSON, which has no NaN: that is how a fit says that it cannot know."""
+    """A list for JSON. NaN, which marks an unknown value, becomes None."""
     return None if values is None else [v if np.isfinite(v) else None for v in values.tolist()]

@@ -37,7 +37,7 @@ def as_numbers(values: ArrayLike, name: str, kind: type, finite: bool = True) ->
 def check_number(
     name: str, value: object, low: float = -np.inf, high: float = np.inf, *, whole: bool = False
 ) -> None:
-    """Refuse all but one finite number from `low` to `high`."""
+    """Refuse anything other than a finite number from `low` to `high`."""
     if isinstance(value, Integral if whole else Real) and not isinstance(value, bool):
         number: float = value  # type: ignore[assignment]
         if low <= number <= high and abs(number) < np.inf:

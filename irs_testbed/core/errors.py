@@ -47,7 +47,7 @@ def explain(error: BaseException) -> str:
 
 
 def unknown_name(what: str, name: object, allowed: Iterable[str]) -> str:
-    """Word the refusal of a name, with the nearest allowed one if any is near."""
+    """The message for an unknown name. It suggests the nearest allowed one, if any is near."""
     choices = sorted(allowed)
     typed = str(name).lower()
     nearest = [choice for choice in choices if len(typed) > 2 and choice.startswith(typed)]

@@ -1,4 +1,4 @@
-"""Sizes past which input is refused at once. docs/files-and-limits.md lists them."""
+"""Size limits: larger input is refused at once. docs/files-and-limits.md lists them."""
 
 MAX_BITS = 8
 MAX_ELEMENTS = 16_384

@@ -34,7 +34,7 @@ def load_plugin(group: str, name: str, what: str, base: type | None = None) -> A
     title = f"the {what} '{name}' ({target})"
     try:
         plugin = entry.load()
-    except (Exception, SystemExit) as error:  # someone else's code: it must not end ours
+    except (Exception, SystemExit) as error:  # a broken plugin must not end the program
         raise InputError(f"{title} failed to load: {error!r}. Reinstall its package.") from error
     if base and not (isinstance(plugin, type) and issubclass(plugin, base)):
         raise InputError(f"{title} is not a {base.__name__} class.")

@@ -45,7 +45,7 @@ class Reading:
     pattern: Ints
     power_dbm: Floats
     time_s: float = field(default_factory=time)
-    number: int = 0  # its place in the run
+    number: int = 0  # its index in the run
     at: Point = field(default_factory=dict)
     amplitude: Complexes | None = None  # in sqrt-milliwatts; NaN for a receiver without phase
 

@@ -32,7 +32,7 @@ class Summary:
     time_spent_s: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     error: str | None = None
-    discarded: int = 0  # readings that a dropout or a frozen receiver spoilt
+    discarded: int = 0  # readings rejected for a dropout or a frozen receiver
     traceback: str = field(default="", compare=False)  # of the error
     points: list[dict[str, Any]] | None = None  # each tuning's own keys, if there are several
 

@@ -59,7 +59,7 @@ class Surface:
 
     `spacing` is (horizontal, vertical) in wavelengths, or None if unknown. `states` overrides the
     ideal reflection coefficients. `groups` ties elements together: "columns", "rows", a tile's
-    (rows, columns), or one label an element. Elements where `mask` is false stay in state 0.
+    (rows, columns), or one label per element. Elements where `mask` is false stay in state 0.
     """
 
     panels: tuple[Panel, ...]
@@ -117,7 +117,7 @@ class Surface:
         self.n_elements = sum(panel.n_elements for panel in panels)
         if self.n_elements > MAX_ELEMENTS:
             raise InputError(
-                f"{self.n_elements:,} elements are past the limit of {MAX_ELEMENTS:,}. "
+                f"{self.n_elements:,} elements exceed the limit of {MAX_ELEMENTS:,}. "
                 "Describe each tile of elements as one element."
             )
         self.states = _state_table(states, self.n_states)
@@ -210,7 +210,7 @@ class Surface:
         if values.ndim not in (1, 2) or values.shape[-1] != self.n_elements:
             raise InputError(
                 f"patterns have shape {values.shape}, but this surface needs {self.n_elements} "
-                f"states a pattern: (M, {self.n_elements})."
+                f"states per pattern: (M, {self.n_elements})."
             )
         if values.size and not 0 <= values.min() <= values.max() < self.n_states:
             wrong = values.min() if values.min() < 0 else values.max()
@@ -227,7 +227,7 @@ class Surface:
         return hex_pattern.to_hex(checked, self.bits)
 
     def from_hex(self, text: str) -> Ints:
-        """The whole surface as one word, or one word a board."""
+        """The whole surface as one word, or one word per board."""
         words = text.split() if isinstance(text, str) else []
         if len(words) == len(self.panels) > 1:
             pairs = zip(words, self.panels, strict=True)
@@ -235,7 +235,7 @@ class Surface:
         return hex_pattern.from_hex(text, self.n_elements, self.bits)
 
     def split(self, values: np.ndarray) -> list[np.ndarray]:
-        """One value an element to one (rows, columns) grid a board."""
+        """Reshape one value per element to one (rows, columns) grid per board."""
         ends = np.cumsum([panel.n_elements for panel in self.panels])
         return [
             values[end - panel.n_elements : end].reshape(panel.rows, panel.columns)

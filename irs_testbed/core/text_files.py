@@ -1,4 +1,4 @@
-"""Reading text as people save it, and replacing files so that a crash leaves the old or the new."""
+"""Reading text in any common encoding, and replacing files atomically."""
 
 import codecs
 import os
@@ -14,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Bytes that are no UTF-8 are read as Windows-1252, one by one: files edited twice hold both.
+# Bytes that are not UTF-8 are read as Windows-1252, one by one: an edited file may mix both.
 OR_WINDOWS = "irs-testbed-cp1252"
 
 
@@ -81,7 +81,7 @@ def encoding_of(head: bytes, stated: str | None = None) -> str:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path to write to, which becomes `path` only once it is whole and on disk."""
+    """A temporary path to write to, which becomes `path` only once it is complete and on disk."""
     draft = path.with_name(f".{os.getpid()}.{path.name}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -11,7 +11,7 @@ _SPEED_OF_LIGHT_M_S = 299_792_458.0
 _QUANTITY = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?)\s*(\S*)")
 _LONGEST_QUANTITY = 64
 
-# For each base unit, the spellings that are allowed and what each is worth.
+# For each base unit, the allowed spellings and their factors.
 _SCALES: dict[str, dict[str, str]] = {
     "Hz": {"Hz": "1", "kHz": "1e3", "MHz": "1e6", "GHz": "1e9", "THz": "1e12"},
     "S/s": {"S/s": "1", "kS/s": "1e3", "MS/s": "1e6", "Hz": "1", "kHz": "1e3", "MHz": "1e6"},

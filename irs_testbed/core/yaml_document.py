@@ -1,7 +1,7 @@
 """A YAML file as plain values that remember their lines.
 
-Every scalar stays text until the schema says what it is, so `0x00FF` is no number and `on` no
-boolean unless the key asks for one.
+Every scalar stays text until the schema says what it is, so `0x00FF` is not a number and
+`on` is not a boolean unless the key needs one.
 """
 
 import os
@@ -55,7 +55,7 @@ class Document:
         return document
 
     def override(self, assignment: str) -> None:
-        """Apply `KEY=VALUE`. A list's entry goes by number or name: `receivers.ue.sweep_time`."""
+        """Apply `KEY=VALUE`. Lists take a number or a name: `receivers.ue.sweep_time`."""
         path, equals, text = assignment.partition("=")
         keys = [key for key in re.split(r"[.\[\]]", path.strip()) if key]
         if not equals or not keys or len(keys) > limits.MAX_YAML_DEPTH:
@@ -71,7 +71,7 @@ class Document:
                     parent[slot], self._origins[where] = {}, "--set"
                 parent = parent[slot]
         self._origins[where] = "--set"
-        # Only brackets and quotes make YAML of a value, so that `C:\a: b #1` stays as typed.
+        # Only a value in brackets or quotes is parsed as YAML, so `C:\a: b #1` stays as typed.
         if text.startswith(("[", "{", '"', "'")):
             parent[slot] = self._parse(text, where, lambda mark: "--set")
         else:

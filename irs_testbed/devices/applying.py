@@ -1,4 +1,4 @@
-"""Whether a calibration holds for a device, and which table holds at a frequency."""
+"""Whether a calibration applies to a device, and which table to use at a frequency."""
 
 from typing import Literal
 
@@ -42,9 +42,9 @@ def _shown(value: object) -> str:
 def table_for(
     calibrations: list[Calibration], kind: Literal["states", "offsets"], frequency_hz: float
 ) -> Calibration | None:
-    """The last table that covers the frequency, or else one made of its two close neighbours.
+    """The last table that covers the frequency, or else one made of the two nearest rows.
 
-    Failing both it is the last table of all, which will refuse the frequency.
+    If neither exists, return the last table, which will refuse the frequency.
     """
     tables = [table for table in reversed(calibrations) if getattr(table, kind)]
     for table in tables:
@@ -62,7 +62,7 @@ def table_for(
 
 
 def caveats(calibrations: list[Calibration], name: str, frequency_hz: float) -> list[str]:
-    """All that is not applied just as it was measured."""
+    """Notes on every value that is simulated, or used at another frequency than measured."""
     notes, here = [], f"{frequency_hz / 1e9:g} GHz"
     for kind in ("states", "offsets"):
         table = table_for(calibrations, kind, frequency_hz)
@@ -78,6 +78,6 @@ def caveats(calibrations: list[Calibration], name: str, frequency_hz: float) -> 
         ):
             notes.append(
                 f"The stuck elements and settling time of {name} were measured at "
-                f"{measured_hz / 1e9:g} GHz, and are taken to hold at {here} too."
+                f"{measured_hz / 1e9:g} GHz, and are assumed to apply at {here} too."
             )
     return list(dict.fromkeys(notes))

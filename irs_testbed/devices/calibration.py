@@ -1,4 +1,4 @@
-"""Calibration files: what was measured about one board or receiver, and where it holds."""
+"""Calibration files: what was measured about one board or receiver, and when it applies."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -29,9 +29,9 @@ _Level = Annotated[Decibels, Field(ge=-300, le=300)]
 class StatesRow(Settings):
     frequency_hz: Hertz
     amplitude_db: list[_Level] = Field(min_length=2)
-    """One value a state."""
+    """One value per state."""
     phase_deg: list[Degrees] = Field(min_length=2)
-    """One value a state."""
+    """One value per state."""
 
 
 class OffsetRow(Settings):
@@ -46,7 +46,7 @@ class Calibration(Settings):
     driver: str
     """The driver of the device that was measured."""
     device: str | None = None
-    """That device's identity. Without it the file holds for every device of the driver."""
+    """That device's identity. Without it the file applies to every device of the driver."""
     simulated: bool = False
     """It was measured on a simulated backend, so the hardware backend refuses it."""
     frequency_hz: Hertz | None = None
@@ -54,7 +54,7 @@ class Calibration(Settings):
     note: str | None = None
     """How and when it was measured."""
     settings: dict[str, Any] = Field(default_factory=dict)
-    """Profile keys of the device, such as its gain, that must be unchanged for it to hold."""
+    """Profile keys of the device, such as its gain, that must be unchanged for it to apply."""
     states: list[StatesRow] = Field(default_factory=list)
     """A board's reflection coefficients, at one or more frequencies."""
     stuck_elements: list[Annotated[int, Field(ge=0)]] | None = None
@@ -123,7 +123,7 @@ def _covering(rows: list[StatesRow] | list[OffsetRow], wanted_hz: float, what: s
 
 
 def read_calibration(path: Path, notes: list[str] | None = None) -> Calibration:
-    """`notes` is given any doubt about how the file was read."""
+    """Warnings about how the file was read are appended to `notes`."""
     document = Document.read(path)
     if notes is not None:
         notes += document.notes

@@ -28,7 +28,7 @@ def driver_entries(name: str | None = None) -> list[DriverEntry]:
 
 
 def shared_options(role: str) -> list[Row]:
-    """The keys that every driver of a role takes, but for `driver` itself."""
+    """The keys that every driver of a role takes, except `driver` itself."""
     return [
         Row(row.key, row.values, "", row.description) if row.key == "name" else row
         for row in reference_rows(ROLES[role].Options)
@@ -45,5 +45,5 @@ def _entry(role: str, name: str) -> DriverEntry:
         return DriverEntry(role, name, summary, str(driver.tested_against), options)
     except IrsError as error:
         return DriverEntry(role, name, error=str(error))
-    except Exception as error:  # someone else's code: it must not hide the other drivers
+    except Exception as error:  # a broken plugin must not hide the other drivers
         return DriverEntry(role, name, error=f"its options cannot be read: {excerpt(error, 300)}.")

@@ -1,4 +1,4 @@
-"""How an emulator is joined to the simulated room."""
+"""How an emulator connects to the simulated room."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol
@@ -29,7 +29,7 @@ FAULTS = (
 class Wiring(Protocol):
     """One device's view of the room. Times are `time.perf_counter()` seconds."""
 
-    number: int  # the device's place among those of its role, from 0
+    number: int  # the device's index among those of its role, from 0
     keep_address: bool  # listen where the profile says, if that is on loopback
 
     def show(self, pattern: Ints) -> None:
@@ -45,19 +45,19 @@ class Wiring(Protocol):
         """A network analyzer's sweep, with noise: S21 at each frequency, times sqrt(1 mW)."""
 
     def tune(self, frequency_hz: float) -> None:
-        """A source or a receiver is now tuned there. One that never says so follows the carrier."""
+        """A source or a receiver is now tuned there. Without this call, it follows the carrier."""
 
     def set_level(self, level_dbm: float) -> None:
         """A source has this level now. The first that it gives is the room's nominal level."""
 
     def move(self, position: float | str | None) -> None:
-        """A positioner stands there now, or has begun to move (None)."""
+        """A positioner is there now, or has begun to move (None)."""
 
     def signal_dbm(self) -> float:
         """The power at a receiver now, without noise, for emulators that stream samples."""
 
     def fault(self, kinds: Sequence[str]) -> str | None:
-        """Call once per opening, pattern or reading: which of these FAULTS to act out, if any."""
+        """Call once per opening, pattern or reading: which of these FAULTS to inject, if any."""
 
 
 class Emulator(Protocol):

@@ -17,7 +17,7 @@ class PositionerOptions(DeviceOptions):
     limits: tuple[float, float] | None = None
     """The lowest and highest position allowed, in degrees or metres. The device's own apply too."""
     tolerance: float | None = Field(None, gt=0)
-    """How far from its target it may stand, in degrees or metres. Default: 0.2 deg, or 1 mm."""
+    """The allowed distance from its target, in degrees or metres. Default: 0.2 deg, or 1 mm."""
     settling_time_s: Seconds = 0.0
     """The wait after a move, for the mast or the cables to stop swaying."""
     stall_time_s: PositiveSeconds = 5.0
@@ -38,7 +38,7 @@ class Motion:
 
 
 class PositionLost(DeviceError):
-    """The stage may not stand where it says, or is blocked. It ends the run, with no retry."""
+    """The reported position may be wrong, or the stage is blocked. The run ends, with no retry."""
 
 
 class Positioner(Device):
@@ -74,7 +74,7 @@ class Positioner(Device):
 
     @abstractmethod
     def start_move(self, target: Position) -> None:
-        """Return once the move is accepted. It must not take a way that winds up a cable."""
+        """Return once the move is accepted. Its path must not wind up a cable."""
 
     @abstractmethod
     def poll(self) -> Motion:

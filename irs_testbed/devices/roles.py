@@ -24,7 +24,7 @@ class DeviceOptions(Settings):
     name: Name
     """Default: `board`, `rx`, `source` or `table`, numbered if there are several."""
     calibration: Calibrations = Field(default_factory=list)
-    """One or more calibration files, relative to the profile. Later ones win."""
+    """One or more calibration files, relative to the profile. Later ones override earlier ones."""
 
 
 class BoardOptions(DeviceOptions):
@@ -55,11 +55,11 @@ class Layout:
 
 
 class Device(ABC):
-    """Making a device does no I/O; `open` does."""
+    """The constructor does no I/O; `open` does."""
 
     Options: ClassVar[type[DeviceOptions]]
     tested_against: ClassVar[str] = "not stated"
-    address_key: ClassVar[str | None] = None  # the option without which no hardware is reached
+    address_key: ClassVar[str | None] = None  # the option that holds the address
 
     def __init__(self, options: Any, frequency_hz: float) -> None:
         self.options = options
@@ -71,7 +71,7 @@ class Device(ABC):
 
     @property
     def address(self) -> str | None:
-        """What to lock, spelled the same however the profile spells it. None if not filled in."""
+        """The address to lock, in a canonical spelling. None if it is not filled in."""
         value = self.address_key and getattr(self.options, self.address_key)
         return str(value) if value else None
 
@@ -81,10 +81,10 @@ class Device(ABC):
 
     @abstractmethod
     def close(self) -> None:
-        """Let go of the device. Also called after a failed `open`, and more than once."""
+        """Release the device. Also called after a failed `open`, and more than once."""
 
     def check_frequency(self, frequency_hz: float) -> None:
-        """Raise InputError unless it can be tuned there. No I/O: use what `open` has learnt.
+        """Raise InputError unless it can be tuned there. No I/O: use what `open` has read.
 
         It is called before `open`, and again after it.
         """

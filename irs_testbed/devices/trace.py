@@ -11,13 +11,13 @@ _LOG = logging.getLogger("irs_testbed.trace")
 
 
 def trace(address: object, direction: str, data: bytes | str) -> None:
-    """Note what was sent (">") or received ("<"). Nearly free unless a trace is being written."""
+    """Record what was sent (">") or received ("<"). This is cheap while no trace is open."""
     _LOG.debug("%s %s %r", address, direction, data)
 
 
 @contextmanager
 def tracing(path: Path | None) -> Iterator[None]:
-    """Append the trace to `path` meanwhile."""
+    """Append the trace to `path` while the context is open."""
     if path is None:
         yield
         return

@@ -1,1 +1,1 @@
-"""First contact with a bench: is it fit for a campaign, and with which settings?"""
+"""Checks whether a bench is ready for a campaign, and recommends settings."""

@@ -29,7 +29,7 @@ def editor_schema() -> Schema:
     for definition in definitions.values():
         definition.pop("description", None)  # a class's docstring is for developers
         for key, form in definition.get("properties", {}).items():
-            definition["properties"][key] = _as_yaml_sees_it(form)
+            definition["properties"][key] = _for_yaml(form)
     root = definitions.pop(Profile.__name__) | {"title": "irs-testbed profile"}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **root, **schema}
 
@@ -56,7 +56,7 @@ def _device_entry(cases: dict[str, Schema]) -> Schema:
     }
 
 
-def _as_yaml_sees_it(form: Schema) -> Schema:
+def _for_yaml(form: Schema) -> Schema:
     """Any key may be empty or a variable, and an editor takes `0x00FF` for a number."""
     form.pop("title", None)
     notes = {key: form.pop(key) for key in ("description", "default") if key in form}
