@@ -14,7 +14,7 @@ from irs_testbed.core.settings import Hertz, Metres, Seconds, Settings
 from irs_testbed.core.settings_reference import Row, reference_rows
 from support import PATIENCE_S, ROOT, cli, refusal, write_profile
 
-PAGE = (ROOT / "docs" / "writing-a-driver.md").read_text("utf-8")
+PAGES = ["docs/writing-a-driver.md", "tests/drivers/released-plugin.txt"]
 BROKEN = {
     "raises": "raise RuntimeError('[/red] no such DLL')",
     "exits": "raise SystemExit(3)",
@@ -33,8 +33,10 @@ def python(*words, **options):
     return done.stdout
 
 
-def test_the_documented_driver_installs_runs_and_meets_the_contract(tmp_path):
-    files = dict(re.findall(r"^`([\w./]+)`\n\n```\w+\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL))
+@pytest.mark.parametrize("source", PAGES)
+def test_the_documented_driver_installs_runs_and_meets_the_contract(source, tmp_path):
+    page = (ROOT / source).read_text("utf-8")
+    files = dict(re.findall(r"^`([\w./]+)`\n\n```\w+\n(.*?)^```", page, re.MULTILINE | re.DOTALL))
     package, work, site = tmp_path / "package", tmp_path / "work", tmp_path / "site"
     for name, text in files.items():
         path = (package if name.startswith(("my_ris/", "pyproject")) else work) / name
@@ -45,7 +47,7 @@ def test_the_documented_driver_installs_runs_and_meets_the_contract(tmp_path):
     offline = "--no-index", "--no-deps", "--no-build-isolation", "--disable-pip-version-check"
     python("pip", "install", *offline, "--target", site, package)
     there = {"cwd": work, "env": os.environ | {"PYTHONPATH": str(site)}}
-    listing, run = re.findall(r"^irs-testbed (.*)", PAGE, re.MULTILINE)
+    listing, run = re.findall(r"^irs-testbed (.*)", page, re.MULTILINE)
     assert "pitch_mm: number (default 25)" in python("irs_testbed", *listing.split(), **there)
     summary = json.loads(python("irs_testbed", *run.split(), "--json", **there))
     assert summary["gap_db"] < 1 and summary["gain_db"][0] > 3
