@@ -14,6 +14,7 @@ from irs_drivers.receivers.scpi_vna import ScpiVna
 from irs_drivers.receivers.soapy import Soapy
 from irs_drivers.sources.scpi_generator import ScpiGenerator
 from irs_testbed.devices import Motion
+from irs_testbed.devices.plugins import ROLES
 from irs_testbed.testing import (
     BoardContract,
     NetworkAnalyzerContract,
@@ -133,7 +134,8 @@ class TestManual(PositionerContract):
 
 def test_no_built_in_driver_is_left_out():
     points = distribution("irs-testbed").entry_points
-    built_in = {point.name for point in points if point.group.startswith("irs_testbed.")}
+    groups = [f"irs_testbed.{role}s" for role in ROLES]
+    built_in = {point.name for point in points if point.group in groups}
     assert built_in == {suite.driver for name, suite in globals().items() if name[:4] == "Test"}
 
 

@@ -158,7 +158,7 @@ def test_a_calibrated_radio_reads_dbm():
     with radio_in(ScriptedWiring(-61.5)) as (radio, _), closing(Rig([radio], [-20.0])) as rig:
         rig.recover()
         rig.start_sweep()
-        assert rig.finish_sweep() == pytest.approx([-61.5], abs=0.01)
+        assert rig.finish_sweep()[0] == pytest.approx([-61.5], abs=0.01)
         assert rig.units == {"device": "dBm"}
 
 
