@@ -43,6 +43,12 @@ def warm_server():
             server.kill()
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Many tests mostly wait for an emulator, which leaves a core to another worker."""
+    return min(2 * (os.cpu_count() or 1), 12)
+
+
 def pytest_configure(config):
     """One server for the whole run. The workers inherit its address."""
     if hasattr(os, "fork") and not hasattr(config, "workerinput"):

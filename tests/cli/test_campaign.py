@@ -10,8 +10,8 @@ from irs_testbed import open_run
 from irs_testbed.lab.setup import load_setup
 from irs_testbed.lab.simulated import make_world
 from support import (
-    COMMAND,
     ROOT,
+    WARM_COMMAND,
     campaign,
     cli,
     cli_json,
@@ -135,7 +135,7 @@ def test_piped_output_is_plain_and_labelled(tmp_path):
 
 def test_a_reader_that_hangs_up_does_not_end_the_run(tmp_path):
     words = ["campaign", "run", write_profile(tmp_path), "--backend", "sim", "--out", "run"]
-    with subprocess.Popen([*COMMAND, *words], cwd=tmp_path, stdout=subprocess.PIPE) as process:
+    with subprocess.Popen([*WARM_COMMAND, *words], cwd=tmp_path, stdout=subprocess.PIPE) as process:
         process.stdout.close()
     assert (process.returncode, open_run(tmp_path / "run").status) == (0, "completed")
 

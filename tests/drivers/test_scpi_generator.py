@@ -15,8 +15,8 @@ from irs_testbed.devices import DeviceError
 from irs_testbed.lab.setup import load_setup
 from irs_testbed.measurement.rig import Rig
 from support import (
-    COMMAND,
     PATIENCE_S,
+    WARM_COMMAND,
     ScriptedWiring,
     campaign,
     dialogue,
@@ -267,7 +267,7 @@ def test_rf_is_off_after_a_signal(bench, names, tmp_path):
     profile, record = bench
     before, run = switches(record), tmp_path / "run"
     slow = ["--set", "campaign.measurements=10000", "--set", "receivers.0.sweep_time=0.2"]
-    words = [*COMMAND, "campaign", "run", profile, "--out", run, *slow]
+    words = [*WARM_COMMAND, "campaign", "run", profile, "--out", run, *slow]
     with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         wait_for(lambda: stored_count(run) or process.poll() is not None)
         for name in names.split():

@@ -19,8 +19,8 @@ from irs_testbed.lab.simulated import make_world
 from irs_testbed.measurement.events import Reached
 from irs_testbed.strategies import STRATEGIES
 from support import (
-    COMMAND,
     PATIENCE_S,
+    WARM_COMMAND,
     campaign,
     cli,
     cli_json,
@@ -228,7 +228,7 @@ def test_a_signal_in_mid_move_stops_the_table_and_turns_rf_off(tmp_path):
         tmp_path / "record",
     )
     with emulate_process(profile, "--record", record) as pointed:
-        words = [*COMMAND, "campaign", "run", pointed, "--out", tmp_path / "run"]
+        words = [*WARM_COMMAND, "campaign", "run", pointed, "--out", tmp_path / "run"]
         with subprocess.Popen(words, stdout=subprocess.DEVNULL) as process:
             wait_for(lambda: '"position": null' in record.read_text())
             process.send_signal(signal.SIGTERM)
