@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.installed
 	$(BIN)/irs-testbed campaign run profiles/lab.yaml --backend emulator
 
-test: $(VENV)/.installed-dev
+test: $(VENV)/.installed-test
 	$(BIN)/pytest -n auto
 
 lint: $(VENV)/.installed-dev
@@ -19,7 +19,7 @@ lint: $(VENV)/.installed-dev
 reference: $(VENV)/.installed
 	$(BIN)/irs-testbed schema --markdown > docs/profile-reference.md
 
-soak pace silent-faults sweeps report-speed log-layouts log-speed: $(VENV)/.installed-dev
+soak pace silent-faults sweeps report-speed log-layouts log-speed: $(VENV)/.installed-test
 	PYTHONPATH=tests $(BIN)/python -m benchmarks.$(subst -,_,$@)
 
 $(BIN)/python:
@@ -30,6 +30,6 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .
 	@touch $@
 
-$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[dev]'
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[$*]'
 	@touch $@ $(VENV)/.installed
