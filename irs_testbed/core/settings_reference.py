@@ -80,10 +80,10 @@ def _describe(form: Schema, definitions: Schema) -> str:
 def _bounds(form: Schema) -> str:
     low, high = form.get("minimum"), form.get("maximum")
     if "exclusiveMinimum" in form:
-        return f" above {form['exclusiveMinimum']:,}"
+        return f" above {form['exclusiveMinimum']:,.12g}"
     if high is not None and high <= _LARGEST_STATED_BOUND:
-        return f" up to {high:,}" if low is None else f" from {low:,} to {high:,}"
-    return "" if low is None else f" from {low:,}"
+        return f" up to {high:,.12g}" if low is None else f" from {low:,.12g} to {high:,.12g}"
+    return "" if low is None else f" from {low:,.12g}"
 
 
 def _default(field: FieldInfo, unit: str | None) -> str:
