@@ -128,7 +128,7 @@ def as_state(cell: str) -> int | None:
 
 
 def as_hex(cell: str) -> Hex | None:
-    """Hex in one piece, or in equal pieces: one a board, a row or a byte."""
+    """Hex in one piece, or in equal pieces: one per board, row or byte."""
     text = tidy(cell.strip(" ()"))
     if match := _HEX.fullmatch(text):
         return Hex(match[2], bool(match[1]))

@@ -38,7 +38,7 @@ class Table:
     headings: dict[int, Heading] = field(default_factory=dict)  # by number
     header_number: int = 0
     unterminated: bool = False  # the last row may be cut short
-    is_hex: bool = False  # which does not show how many bits an element has
+    is_hex: bool = False  # which does not show how many bits each element has
     grid: tuple[int, int] | None = None  # the rows and columns of a pattern, if the file says
     layout: list[str] = field(default_factory=list)  # how the file was understood
     notes: list[str] = field(default_factory=list)

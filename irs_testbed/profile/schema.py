@@ -73,7 +73,7 @@ class SurfaceSettings(Settings):
     groups: Annotated[tuple[int, int] | str, BeforeValidator(_grouping)] = "elements"
     """What switches as one: `elements`, `columns`, `rows`, or a tile's `[rows, columns]`."""
     mask: str | None = None
-    """Hex, one bit an element. Elements whose bit is 0 stay in state 0."""
+    """Hex, one bit per element. Elements whose bit is 0 stay in state 0."""
 
 
 class CampaignSettings(Settings):
