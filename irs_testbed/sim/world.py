@@ -20,7 +20,8 @@ from irs_testbed.sim.simulation import Simulation
 from irs_testbed.sim.view import View
 
 _QUIET_DBM = -120.0  # with the source off, in scenarios without noise
-_FLOOR_SAMPLES = 10  # that a reading of noise alone averages
+# How many samples a reading of noise alone averages. A rough dropout is the harder test.
+_FLOOR_SAMPLES, _DROPOUT_SAMPLES = 200, 10
 _REMEMBERED_SCENES, _REMEMBERED_VIEWS = 64, 2048
 _HEARD_WITHIN_HZ = 100e3  # of a receiver's tuning
 
@@ -117,7 +118,7 @@ class World:
                 last.pattern, receiver
             )
             if not (is_heard and self._is_sent(last, self.tunings_hz[receiver])):
-                return self._floor_dbm(receiver)
+                return self._floor_dbm(receiver, _FLOOR_SAMPLES if is_heard else _DROPOUT_SAMPLES)
             if len(scenes) > 1 and end_s > start_s:
                 edges_s = [start_s, *(scene.since_s for scene in scenes[1:]), end_s]
                 powers_mw = to_mw([self._signal_dbm(scene, receiver) for scene in scenes])
@@ -217,10 +218,8 @@ class World:
             [self._seed, receiver, self.simulation.readings_taken(receiver)]
         )
 
-    def _floor_dbm(self, receiver: int) -> float:
-        power_dbm = self._quiet_dbm + to_dbm(
-            self._floor_rng(receiver).gamma(_FLOOR_SAMPLES) / _FLOOR_SAMPLES
-        )
+    def _floor_dbm(self, receiver: int, samples: int) -> float:
+        power_dbm = self._quiet_dbm + to_dbm(self._floor_rng(receiver).gamma(samples) / samples)
         step_db = self.settings.quantization_db
         return float(np.round(power_dbm / step_db) * step_db if step_db else power_dbm)
 
