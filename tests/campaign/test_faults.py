@@ -28,8 +28,11 @@ def recorded_campaign(folder, simulation, *overrides, sweep_time="5 ms"):
     return open_run(summary.run), record
 
 
-# A run opens its devices too seldom for `late-opening` to strike alone.
-@pytest.mark.parametrize("kind", [kind for kind in FAULTS if kind != "late-opening"])
+# A run opens its devices too seldom for `late-opening` to strike alone; the others need a stage.
+TESTED_ELSEWHERE = ("late-opening", "late-start", "stall")
+
+
+@pytest.mark.parametrize("kind", [kind for kind in FAULTS if kind not in TESTED_ELSEWHERE])
 def test_no_fault_loses_doubles_or_misfiles_a_reading(kind, tmp_path):
     rate = "100%" if kind == "dropout" else "12%"  # a dropout takes only its share of the rate
     run, record = recorded_campaign(tmp_path, {"faults": {"rate": rate, "kinds": [kind]}})
