@@ -1,5 +1,6 @@
 """`make pace`: what a reading costs, from the times that runs store. Use an idle computer."""
 
+import argparse
 import os
 import pty
 import socket
@@ -18,6 +19,7 @@ from irs_testbed import open_lab, open_run
 from support import COMMAND, emulate_process, write_profile
 
 READINGS, ROUNDS = 500, 5
+THINKING_BUDGETS = (64, 256, 512)
 LONG_RUN, STRETCH = 100_000, 10_000
 
 
@@ -70,22 +72,50 @@ def emulated_round(folder, receivers):
         return np.diff(reading_times_s(pointed)).mean(), bare_loop_s(pointed), script_s(pointed)
 
 
-def main():
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        rounds = [[*emulated_round(folder, 1), emulated_round(folder, 5)[0]] for _ in range(ROUNDS)]
-        one_ms, bare_ms, script_ms, five_ms = 1e3 * np.median(rounds, axis=0)
-        print(f"Bare loop       {bare_ms:5.2f} ms per reading")
-        print(f"One receiver    {one_ms:5.2f} ms, {one_ms / bare_ms:.2f} of the bare loop")
-        print(f"lab.measure     {script_ms:5.2f} ms, {script_ms / bare_ms:.2f} of the bare loop")
-        print(f"Five receivers  {five_ms:5.2f} ms, {five_ms / one_ms:.2f} of one receiver")
+def receivers(folder):
+    rounds = [[*emulated_round(folder, 1), emulated_round(folder, 5)[0]] for _ in range(ROUNDS)]
+    one_ms, bare_ms, script_ms, five_ms = 1e3 * np.median(rounds, axis=0)
+    print(f"Bare loop       {bare_ms:5.2f} ms per reading")
+    print(f"One receiver    {one_ms:5.2f} ms, {one_ms / bare_ms:.2f} of the bare loop")
+    print(f"lab.measure     {script_ms:5.2f} ms, {script_ms / bare_ms:.2f} of the bare loop")
+    print(f"Five receivers  {five_ms:5.2f} ms, {five_ms / one_ms:.2f} of one receiver")
 
-        campaign = {"strategy": "rms", "measurements": LONG_RUN}
-        profile = write_profile(folder, surface={}, campaign=campaign)
-        steps_ms = 1e3 * np.diff(reading_times_s(profile, "--backend", "sim"))
-        for start in (0, LONG_RUN - STRETCH):
-            cost_ms = steps_ms[start : start + STRETCH].mean()
-            print(f"Engine, store, console and simulator from reading {start:,}: {cost_ms:.2f} ms")
+
+def thinking(folder):
+    """From the first reading to the last, so the final fit and the verification are included."""
+    for budget in THINKING_BUDGETS:
+        rounds = []
+        for seed in range(ROUNDS):
+            campaign = {"measurements": budget, "seed": 1_000_000 + seed}
+            analyzer = {"driver": "rohde-schwarz", "sweep_time": "10 ms"}
+            profile = write_profile(folder, receivers=[analyzer], surface={}, campaign=campaign)
+            with emulate_process(profile) as pointed:
+                options = (f"--set=campaign.strategy={name}" for name in ("adaptive", "random"))
+                rounds.append([np.ptp(reading_times_s(pointed, option)) for option in options])
+        adaptive_s, random_s = np.median(rounds, axis=0)
+        print(
+            f"{budget} readings: adaptive {adaptive_s:.2f} s, random {random_s:.2f} s, "
+            f"ratio {adaptive_s / random_s:.2f}"
+        )
+
+
+def overhead(folder):
+    campaign = {"strategy": "rms", "measurements": LONG_RUN}
+    profile = write_profile(folder, surface={}, campaign=campaign)
+    steps_ms = 1e3 * np.diff(reading_times_s(profile, "--backend", "sim"))
+    for start in (0, LONG_RUN - STRETCH):
+        cost_ms = steps_ms[start : start + STRETCH].mean()
+        print(f"Engine, store, console and simulator from reading {start:,}: {cost_ms:.2f} ms")
+
+
+def main():
+    parts = {part.__name__: part for part in (receivers, thinking, overhead)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=parts)
+    chosen = parser.parse_args().part
+    with tempfile.TemporaryDirectory() as folder:
+        for name in [chosen] if chosen else parts:
+            parts[name](Path(folder))
 
 
 if __name__ == "__main__":
