@@ -10,6 +10,7 @@ Floats = NDArray[np.floating]
 Complexes = NDArray[np.complexfloating]
 Bools = NDArray[np.bool_]
 
+DB_PER_NEPER = 20 / np.log(10)
 _SMALLEST_MW = 1e-300  # keeps a perfect null finite
 
 

@@ -62,7 +62,9 @@ class BeamSearch:
         log_odds = self.log_odds.copy()
         while True:
             yield (found := self.coefficients(int(log_odds.argmax())))
-            overlap = squared(self._beams.project(found[None, 1:].conj())[0])
+            # With two states, power cannot tell a beam from its mirror image.
+            alike = [found.conj(), found][: 1 + (self._beams.surface.n_states == 2)]
+            overlap = squared(self._beams.project(np.array(alike)[:, 1:])).max(axis=0)
             log_odds[:, overlap > _ALIKE * overlap.max()] = -np.inf
 
     def coefficients(self, hypothesis: int) -> Complexes:

@@ -4,11 +4,11 @@ Readings are (M, K): real dBm, or complex amplitudes in sqrt-milliwatts. Complex
 per receiver, one of which ignores the phase, and left-out readings decide between them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from irs_testbed.core.arrays import Complexes, Floats, Ints, as_dbm, to_dbm, to_mw
+from irs_testbed.core.arrays import DB_PER_NEPER, Complexes, Floats, Ints, as_dbm, to_dbm, to_mw
 from irs_testbed.core.surface import Surface
 from irs_testbed.estimation.beams import Beams
 from irs_testbed.estimation.design import Design, spread, squared
@@ -53,7 +53,10 @@ def to_amplitudes(power_dbm: Floats, typical_dbm: Floats) -> Floats:
 
 
 class Belief:
-    """What the readings say of the channel. `search=False` starts from them without fitting."""
+    """What the readings say of the channel. `search=False` starts from them without fitting.
+
+    The readings in the rows `unseen` only choose among the starts, and can be added afterwards.
+    """
 
     def __init__(
         self,
@@ -62,15 +65,23 @@ class Belief:
         readings: np.ndarray,
         rng: np.random.Generator,
         search: bool = True,
+        unseen: Sequence[int] | Ints = (),
     ) -> None:
         self.surface, self._design = surface, Design(surface)
         self._has_phase = np.iscomplexobj(readings)
         self._typical_dbm = np.median(as_dbm(readings), axis=0)
         self._units = np.sqrt(to_mw(self._typical_dbm))[:, None]
         beams, rows = Beams(surface), self._design.rows(patterns)
-        begin = best_model if search else first_model
+        is_seen = ~np.isin(np.arange(len(rows)), unseen)
+
+        def begin(own: np.ndarray) -> ChannelModel:
+            if not search:
+                return first_model(beams, rows, own, rng)
+            aside = rows[~is_seen], own[~is_seen]
+            return best_model(beams, rows[is_seen], own[is_seen], rng, aside)
+
         # One per receiver for the amplitudes, then, with phases, one per receiver for the fields.
-        self._all = [begin(beams, rows, own, rng) for own in self._scaled(readings)]
+        self._all = [begin(own) for own in self._scaled(readings)]
         self._choose()
 
     @property
@@ -84,7 +95,7 @@ class Belief:
     @property
     def jitter_db(self) -> float:
         """The noise that grows with the power, at the receiver with most."""
-        return float(20 / np.log(10) * max(m.noise.variances[1] for m in self._models) ** 0.5)
+        return float(DB_PER_NEPER * max(m.noise.variances[1] for m in self._models) ** 0.5)
 
     @property
     def channel(self) -> Complexes:

@@ -37,8 +37,8 @@ def bayesian(
         if belief.coupled is None or len(patterns) >= _PLENTY_FOR_COUPLING:
             return fit_of(belief, patterns, as_dbm(readings), np.array(belief.left_out()), rng)
     # Each of few readings shapes the prior and the coupling, so leaving one out would flatter.
-    seen, unseen = _split(len(patterns), rng)
-    belief = Belief(surface, patterns[seen], readings[seen], rng)
+    unseen = _split(len(patterns), rng)[1]
+    belief = Belief(surface, patterns, readings, rng, unseen=unseen)
     held_out = np.full((2, *readings.shape), np.nan)
     held_out[:, unseen] = belief.add(patterns[unseen], readings[unseen])
     belief.refine(_FINAL_STEPS, SETTLED)

@@ -164,6 +164,12 @@ class ChannelModel:
         line = Linearization.under(self.cavity(), self.noise.floor)
         return self.amplitudes - line.amplitude, self._variance(line)
 
+    def residuals_of(self, rows: np.ndarray, readings: np.ndarray) -> tuple[Floats, Floats]:
+        """The same, for readings that the model has not been given."""
+        fields = self.posterior.look_at(self._solved_coupling.apply(rows))[0]
+        line = Linearization.under(fields, self.noise.floor)
+        return np.abs(readings) - line.amplitude, self._variance(line)
+
     def _fields(self) -> Fields:
         if not self._is_solved:
             self.solve()

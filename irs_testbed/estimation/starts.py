@@ -16,11 +16,15 @@ from irs_testbed.estimation.phase_model import PhaseModel
 
 SETTLED = 0.15  # of the amplitudes' uncertainty: a step that moves them less is the last
 _MAX_STEPS = 40
-_FEWEST_STARTS, _MAX_STARTS = 3, 6
+_MAX_STARTS = 6
 _WORK_FOR_STARTS = 3e7  # a problem of this much work per step gets only two
 _CONVINCING = 0.3  # the typical residual, as a share of the residual of a constant
+_WEIGHT_OF_LEFT_OUT = 20  # all the left-out readings count as so many unseen ones
 _REPLAY_OPENING = 16
 _MOST_FOR_A_BEAM = 512  # readings; a beam that these cannot show is too weak to start from
+
+
+Unseen = tuple[np.ndarray, np.ndarray]  # rows, and their readings
 
 
 class _Attempt(NamedTuple):
@@ -50,9 +54,17 @@ def first_model(
 
 
 def best_model(
-    beams: Beams, rows: np.ndarray, readings: np.ndarray, rng: np.random.Generator
+    beams: Beams,
+    rows: np.ndarray,
+    readings: np.ndarray,
+    rng: np.random.Generator,
+    unseen: Unseen | None = None,
 ) -> ChannelModel:
-    """Stop once a start predicts left-out readings well, and keep the best one tried."""
+    """Stop once a start predicts well, and keep the best one tried.
+
+    With few readings a wrong start learns a prior that fits them, and then predicts even left-out
+    ones well. Only `unseen` readings, which took no part in the fit, expose it.
+    """
     if np.iscomplexobj(readings):  # a linear problem, with no wrong phases to settle on
         return with_coupling(_settle(first_model(beams, rows, readings, rng)).model)
     affordable = np.clip(_WORK_FOR_STARTS // work(len(rows), beams.n_groups), 2, _MAX_STARTS)
@@ -60,12 +72,10 @@ def best_model(
     tried = []
     if _are_alike(rows):
         # A search's patterns share so much that a false direct path also predicts them well.
-        tried.append(_settle(_replay(beams, rows, readings, rng)))
-    tried.append(_settle(next(starts)))
-    # With fewer readings than unknowns, a wrong fit can be convincing too.
-    fewest = 1 if len(rows) >= 2 * rows.shape[1] else _FEWEST_STARTS
-    while len(tried) < affordable and (len(tried) < fewest or not any(a.convincing for a in tried)):
-        tried.append(_settle(next(starts)))
+        tried.append(_settle(_replay(beams, rows, readings, rng), unseen))
+    tried.append(_settle(next(starts), unseen))
+    while len(tried) < affordable and not any(attempt.convincing for attempt in tried):
+        tried.append(_settle(next(starts), unseen))
     return with_coupling(min(tried, key=lambda attempt: attempt.misfit).model)
 
 
@@ -131,17 +141,23 @@ def _replay(
     return model
 
 
-def _settle(model: ChannelModel) -> _Attempt:
+def _settle(model: ChannelModel, unseen: Unseen | None = None) -> _Attempt:
     # A start that is still far off can be slow before it is quick, so it gets a second try.
     for tolerance in (SETTLED, SETTLED / 8):
         model.refine(_MAX_STEPS, tolerance)
-        if (attempt := _judge(model)).convincing:
+        if (attempt := _judge(model, unseen)).convincing:
             break
     return attempt
 
 
-def _judge(model: ChannelModel) -> _Attempt:
+def _judge(model: ChannelModel, unseen: Unseen | None = None) -> _Attempt:
+    tests, weights = [model.residuals()], [_WEIGHT_OF_LEFT_OUT]
+    if unseen is not None and len(unseen[0]):
+        tests.append(model.residuals_of(*unseen))
+        weights.append(len(unseen[0]))
     spread = np.mean(np.abs(model.amplitudes - np.median(model.amplitudes)))
-    residual, variance = model.residuals()
-    typical = np.mean(np.minimum(np.abs(residual), 3 * np.sqrt(variance)))
-    return _Attempt(model, misfit(residual, variance), bool(typical <= _CONVINCING * spread))
+    typical = max(np.minimum(np.abs(r), 3 * np.sqrt(variance)).mean() for r, variance in tests)
+    mean_misfit = float(np.average([misfit(*test) for test in tests], weights=weights))
+    # Of two fits that predict about alike, the one with a dominant beam is more often right.
+    mean_misfit -= model.prior.beams.peak_share(model.mean[1:])
+    return _Attempt(model, mean_misfit, bool(typical <= _CONVINCING * spread))

@@ -263,3 +263,11 @@ def test_a_real_board():
         )
         held.append(np.mean((low[:, 0] < power_dbm[unseen]) & (power_dbm[unseen] < high[:, 0])))
     assert 0.85 <= np.mean(held) <= 0.95
+
+
+@pytest.mark.parametrize(("count", "seed"), [(64, 20), (256, 8)])
+def test_a_start_that_only_fits_its_own_readings_does_not_win(count, seed):
+    surface = Surface(16, 16, 1, (0.369, 0.24))
+    world = Simulation(surface, "blocked", seed=seed)
+    pattern = tune(surface, world.measure, count, "random", checks=False, seed=seed).pattern
+    assert world.true_dbm(world.perfect()) - world.true_dbm(pattern) < 2
