@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse.linalg import lsqr
 from scipy.special import fdtri, stdtrit
 
-from irs_testbed.core.arrays import Bools, Floats, Ints
+from irs_testbed.core.arrays import DB_PER_NEPER, Bools, Floats, Ints
 from irs_testbed.core.objective import Objective
 from irs_testbed.core.surface import Surface
 from irs_testbed.measurement.drift import resolution_db
@@ -23,6 +23,7 @@ NO_EFFECT = (
 _FALSE_PASS_RATE = 3e-4  # of each test, on a bench where the patterns do nothing
 _RECENT = 48  # readings: a board may stop switching late in a run
 _SMALLEST_CONTRAST_DB = 0.1  # drift alone separates neighbouring checks by less
+_FIRST, _FADE_DB = 6, 6.0  # a fade lies this far below the first readings
 _MOST_ENTRIES = 2**24  # of the regression's matrix
 
 
@@ -47,6 +48,7 @@ def shows_effect(labels: Ints, power_dbm: Floats, since: int = 0) -> Bools:
 
     Readings before number `since` only show the noise.
     """
+    power_dbm = _with_fades_compressed(power_dbm)
     variance, freedom = repeat_noise(labels, power_dbm)
     labels, power_dbm = labels[since:][-_RECENT:], power_dbm[since:][-_RECENT:]
     shown = np.zeros(power_dbm.shape[1], bool)
@@ -67,6 +69,13 @@ def shows_effect(labels: Ints, power_dbm: Floats, since: int = 0) -> Bools:
         contrast_db = np.abs(one.mean(axis=0) - other.mean(axis=0))
         shown |= contrast_db > np.maximum(limit_db, _SMALLEST_CONTRAST_DB)
     return shown
+
+
+def _with_fades_compressed(power_dbm: Floats) -> Floats:
+    """Linear in amplitude below a knee: in dB, the noise of a deep null would drown any effect."""
+    knee_dbm = np.median(power_dbm[:_FIRST], axis=0) - _FADE_DB
+    below_db = np.minimum(power_dbm - knee_dbm, 0)
+    return power_dbm - below_db + DB_PER_NEPER * np.expm1(below_db / DB_PER_NEPER)
 
 
 def labels_of(patterns: Sequence[Ints] | Ints) -> Ints:

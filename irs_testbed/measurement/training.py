@@ -127,7 +127,11 @@ class Training:
             samples += self.readings[len(self.readings) - n_random :]
             # Of the receivers in doubt, the weakest has the most say in the usual objective.
             k = np.where(shown, np.inf, self.readings[-1].power_dbm).argmin()
-            pair = extreme_patterns(surface, [r.pattern for r in samples], _powers(samples)[:, k])
+            patterns, power_dbm = [r.pattern for r in samples], _powers(samples)[:, k]
+            if self.trusted_from:  # the patterns did matter, so the readings show which differ most
+                pair = [patterns[power_dbm.argmax()], patterns[power_dbm.argmin()]]
+            else:
+                pair = extreme_patterns(surface, patterns, power_dbm)
             yield from self.measure(EFFECT, pair * repeats)
         return bool(self.effects().any())
 

@@ -210,3 +210,8 @@ def test_faults_that_look_like_something_else(strategy, seed, fault):
     summary, run = silent_faults.run(strategy, seed, f"simulation.{fault}")
     assert summary.status == "completed" and summary.discarded
     assert used_dbm(run).min() > -100 and np.diff(used_dbm(run)).all()
+
+
+def test_a_null_beside_a_baseline_in_the_noise_floor_is_no_dead_bench():
+    summary, _ = silent_faults.run("adaptive", 17, *silent_faults.HEALTHY["nulling"][1])
+    assert summary.baseline_dbm[0] < -88 and summary.status == "completed"
