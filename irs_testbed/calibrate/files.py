@@ -2,8 +2,6 @@
 
 import csv
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -18,7 +16,7 @@ from irs_testbed.core.text_files import replacing
 from irs_testbed.devices import Device
 from irs_testbed.devices.calibration import FORMAT
 from irs_testbed.lab.setup import Setup
-from irs_testbed.measurement.events import Event, Listener
+from irs_testbed.measurement.events import Event, Listener, Relabelled
 from irs_testbed.storage.database import storage_errors
 from irs_testbed.storage.store import dated_folder
 
@@ -49,29 +47,30 @@ def check_vacant(folder: Path) -> None:
             )
 
 
-@contextmanager
-def logging_readings(path: Path, setup: Setup, units: dict[str, str]) -> Iterator[Listener]:
+def readings_writer(path: Path, setup: Setup, units: dict[str, str]) -> Listener:
     """Write each reading as it comes, so that no later failure can lose it."""
-    with storage_errors(f"create {path}", _FREE_SPACE):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = path.open("x", encoding="utf-8", newline="", buffering=1)
-    writer, numbers = csv.writer(file, lineterminator="\n"), count()
+    header = ["index", "kind", "time", "pattern", *(f"{n}_{u.lower()}" for n, u in units.items())]
+    rows: list[list[Any]] = []
 
-    def write(*cells: object) -> None:
+    def append(target: Path, lines: list[list[Any]]) -> None:
         with storage_errors(f"write to {path}", _FREE_SPACE):
-            writer.writerow(cells)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with target.open("a", encoding="utf-8", newline="") as file:
+                csv.writer(file, lineterminator="\n").writerows(lines)
 
     def on_event(event: Event) -> None:
         if isinstance(event, Reading):
             time, pattern = f"{event.time_s:.6f}", setup.surface.to_hex(event.pattern)
-            write(next(numbers), event.kind, time, pattern, *event.power_dbm.tolist())
+            rows.append([event.number, event.kind, time, pattern, *event.power_dbm.tolist()])
+            append(path, rows[-1:])
+        elif isinstance(event, Relabelled):
+            for reading in event.readings:
+                rows[reading.number][1] = reading.kind
+            with replacing(path) as draft:
+                append(draft, [header, *rows])
 
-    try:
-        write("index", "kind", "time", "pattern", *(f"{n}_{u.lower()}" for n, u in units.items()))
-        yield on_event
-    finally:
-        with storage_errors(f"write to {path}", _FREE_SPACE):
-            file.close()
+    append(path, [header])
+    return on_event
 
 
 def write_calibrations(folder: Path, setup: Setup, result: Result) -> None:

@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import cho_factor, cho_solve
 
 from irs_testbed.calibrate.model import Model, Neighbours, blocks
-from irs_testbed.core.arrays import Complexes, Floats, Ints
+from irs_testbed.core.arrays import DB_PER_NEPER, Complexes, Floats, Ints
 
-DB_PER_NEPER = 20 / np.log(10)
 _FINEST_NOISE = 1e-4  # of the amplitude: 0.001 dB, the last digit that instruments report
 _OUTLIER_DEVIATIONS = 4.0  # a larger residual gets less weight
 _SETTLED_COST = 2.0  # in chi-squared

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from irs_testbed.core.arrays import Floats, Ints
+from irs_testbed.core.reading import TRAINING
 from irs_testbed.lab.lab import Lab
 
 _STALE_READINGS = 4  # a receiver that lags may give this many from before a change
@@ -22,9 +23,12 @@ class Meter:
         return max(float(np.median(self._intervals_s)), 0.0)
 
     def measure(self, kind: str, patterns: Ints, wait_s: float) -> Floats:
-        """(M, N) patterns to (M, K) powers, each read `wait_s` after its switch."""
+        """(M, N) patterns to (M, K) powers, each read `wait_s` after its switch.
+
+        The guard watches training readings. The others lag or lack a signal on purpose.
+        """
         self.rig.settling_time_s = wait_s
-        readings = self.lab.read(kind, patterns)
+        readings = self.lab.read(kind, patterns, checks=kind == TRAINING)
         self._intervals_s.extend(np.diff([reading.time_s for reading in readings]) - wait_s)
         return np.array([reading.power_dbm for reading in readings])
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import fdtrc
 
-from irs_testbed.calibrate.fitting import DB_PER_NEPER
-from irs_testbed.core.arrays import Bools, Floats, Ints, mean_dbm, to_mw
+from irs_testbed.core.arrays import DB_PER_NEPER, Bools, Floats, Ints, mean_dbm, to_mw
 
 Measure = Callable[[Ints, float], Floats]  # (M, N) patterns and the wait before each, to (M, K) dBm
 

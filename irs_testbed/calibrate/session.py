@@ -59,11 +59,9 @@ def calibrate_bench(
     tests = _element_tests(setup, request)
     files.check_vacant(folder)
     readings_path = folder / files.READINGS_FILE
-    with (
-        start_lab(setup, backend, "calibrate", listener, stop) as lab,
-        files.logging_readings(readings_path, setup, lab.link.rig.units) as lab.also_store,
-    ):
+    with start_lab(setup, backend, "calibrate", listener, stop) as lab:
         link = lab.link
+        lab.also_store = files.readings_writer(readings_path, setup, link.rig.units)
         result = Result(
             backend.value,
             backend is not Backend.HARDWARE,
@@ -85,7 +83,7 @@ def calibrate_bench(
             result.status, result.error = FAILED, str(failure)
         finally:
             result.readings, result.faults = lab.store.count, len(lab.store.messages("fault"))
-            result.notes += link.rig.caveats
+            result.notes += [*lab.store.messages("relabelled"), *link.rig.caveats]
             files.write_calibrations(folder, setup, result)
     return result
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from irs_testbed.calibrate.design import most_informative, steered_patterns
-from irs_testbed.calibrate.fitting import DB_PER_NEPER, Solution, diagonal_pairs
+from irs_testbed.calibrate.fitting import Solution, diagonal_pairs
 from irs_testbed.calibrate.survey import Survey
-from irs_testbed.core.arrays import Complexes, Floats
+from irs_testbed.core.arrays import DB_PER_NEPER, Complexes, Floats
 
 CONVENTION = (
     "Power reveals the states only up to a shift, a scale, a rotation and a mirror image. Here "

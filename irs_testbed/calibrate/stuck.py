@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import chdtrc, gammainc
 
 from irs_testbed.calibrate.design import most_informative, steered_patterns, towards_null
-from irs_testbed.calibrate.fitting import DB_PER_NEPER, Solution, diagonal_pairs
+from irs_testbed.calibrate.fitting import Solution, diagonal_pairs
 from irs_testbed.calibrate.model import Neighbours
 from irs_testbed.calibrate.survey import Survey, typical_element
-from irs_testbed.core.arrays import Bools, Complexes, Floats, Ints
+from irs_testbed.core.arrays import DB_PER_NEPER, Bools, Complexes, Floats, Ints
 
 # Effects are shares of a typical element's.
 _CLEAR_EFFECT, _CLEAR_CHI_SQUARED = 0.4, 50.0

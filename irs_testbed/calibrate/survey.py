@@ -8,14 +8,13 @@ from scipy import sparse
 
 from irs_testbed.calibrate.design import balanced, steered_patterns, with_guessed_quadrature
 from irs_testbed.calibrate.fitting import (
-    DB_PER_NEPER,
     Solution,
     fit_from_scratch,
     refine,
     states_from_main_effects,
 )
 from irs_testbed.calibrate.model import Model, Neighbours
-from irs_testbed.core.arrays import Bools, Complexes, Floats, Ints
+from irs_testbed.core.arrays import DB_PER_NEPER, Bools, Complexes, Floats, Ints
 from irs_testbed.core.errors import IrsError
 
 _KNOWN_WELL = 0.4  # an element's uncertainty, as a share of a typical element

@@ -1,5 +1,6 @@
 """`calibrate` from the request to the files, and those files in a campaign."""
 
+import csv
 import json
 
 import numpy as np
@@ -158,3 +159,14 @@ def test_a_bad_request_is_refused_before_anything_is_written(tmp_path, request_,
 def test_a_level_needs_its_unit(tmp_path):
     profile = bench_profile(tmp_path, [serial_board(8, 1)])
     assert "dBm" in refusal("calibrate", profile, "--backend", "sim", "--known-level", "1 mW")
+
+
+@pytest.mark.parametrize("fault", ["dropout={at: 500, readings: 30}", "frozen_receiver={at: 500}"])
+def test_a_silent_fault_accuses_no_element(fault, tmp_path):
+    profile = bench_profile(tmp_path, [serial_board(5, 1)], scenario="rayleigh", stuck=0.08)
+    result = calibrate(profile, f"simulation.{fault}", only=(Step.STUCK,))
+    assert result.boards[0].stuck_elements == truly_stuck(profile)
+    with (tmp_path / "out/readings.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [int(row["index"]) for row in rows] == list(range(result.readings))
+    assert rows[500]["kind"] == "discarded" and any("discarded" in n for n in result.notes)
