@@ -15,8 +15,11 @@ _OVERSAMPLING = 2
 _FOCUS_MOVES_RAD = np.vstack(
     [np.outer([0, 0.7, 1.5, 3, 5], [1, 1]), np.outer([0.7, 2], [0, 1]), np.outer([0.7, 2], [1, 0])]
 )
+# Antennas mostly stand near the board's height, and in front of it.
 _LEVEL_SHARE = 0.6
 _LEVEL_SLOPE = 0.06  # turns per row: 7° of elevation at half a wavelength
+_FRONT_SHARE = 0.8
+_FRONT_SINE = 0.6  # the spread of the sum of both azimuths' sines: 25° each
 _BLOCK_ENTRIES = 2**15
 _SINGLE_PRECISION_GROUPS = 1024  # so many are never known well enough to need double precision
 _SHARPER = 1.25  # a smaller gain may be chance
@@ -26,8 +29,8 @@ class Beams:
     """A matrix D of G groups by P beams, with entries of size 1 on the beam's own board.
 
     One path in and one path out make a phase ramp across a board. The ramps here cover every slope,
-    so they need neither the pitch nor where the boards stand. A near antenna also bends the phase,
-    by an amount that all the beams share and that `refocused` learns.
+    wherever the boards stand, and `weights` says how likely each is. A near antenna also bends the
+    phase, by an amount that all the beams share and that `refocused` learns.
     """
 
     def __init__(self, surface: Surface) -> None:
@@ -42,7 +45,11 @@ class Beams:
         self._shares_cells = len(np.unique(self._cells)) < surface.n_groups
         self.n_groups, self.count = surface.n_groups, self.n_boards * height * width
         self.board_size = self.n_groups / self.n_boards
-        self.weights = np.tile(_slope_weights(height, width).ravel(), self.n_boards)
+        # The distance between neighbouring groups of a row, in wavelengths.
+        pitch = max((p.spacing or (1, 1))[0] * p.columns for p in surface.panels) / self._width
+        up = _slope_weights(height, _LEVEL_SLOPE, _LEVEL_SHARE)
+        across = _slope_weights(width, _FRONT_SINE * pitch, _FRONT_SHARE)
+        self.weights = np.tile(np.outer(up, across).ravel(), self.n_boards)
         places = np.array([self._row, self._column])
         middle = places.max(axis=1, keepdims=True) / 2
         moves = np.exp(1j * _FOCUS_MOVES_RAD @ ((places - middle) / np.maximum(middle, 1)) ** 2)
@@ -110,14 +117,14 @@ class Beams:
         return np.where(np.equal.outer(self._board, self._board), cells, self.count)
 
 
-def _slope_weights(height: int, width: int) -> Floats:
-    """How likely a strong beam is at each slope, with a mean of 1.
+def _slope_weights(count: int, spread: float, share: float) -> Floats:
+    """How likely a strong beam is at each of `count` slopes along one side, with a mean of 1.
 
-    Antennas mostly stand near the board's height, where a path has little vertical slope.
+    `share` of the chance is a wrapped Gaussian of `spread` turns per group, and the rest is flat.
     """
-    variance = _LEVEL_SLOPE**2 + (0.5 / height) ** 2
-    level = np.exp(-0.5 * fft.fftfreq(height) ** 2 / variance)
-    return np.outer(1 - _LEVEL_SHARE + _LEVEL_SHARE * level / level.mean(), np.ones(width))
+    turns = fft.fftfreq(count) + np.arange(-3, 4)[:, None]
+    bell = np.exp(-0.5 * turns**2 / (spread**2 + (0.5 / count) ** 2)).sum(axis=0)
+    return 1 - share + share * bell / bell.mean()
 
 
 def _lattice(surface: Surface) -> Ints:
