@@ -32,7 +32,10 @@ def holding(resource: str, purpose: str) -> Iterator[None]:
         holder = "another process"
         with suppress(OSError):
             holder = nameplate.read_text("utf-8", errors="replace")
-        raise BusyError(f"{resource} is in use by {holder}. Wait for it, or stop it.") from None
+        is_ours = holder.startswith(f"process {os.getpid()} ")  # as when a cell is run again
+        advice = "That is this program: call close() on its earlier lab."
+        advice = advice if is_ours else "Wait for it, or stop it."
+        raise BusyError(f"{resource} is in use by {holder}. {advice}") from None
     except OSError as error:
         raise IrsError(f"cannot lock {resource} in {folder}: {error.strerror}.") from error
     try:

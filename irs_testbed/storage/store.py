@@ -45,14 +45,14 @@ def dated_folder(parent: Path, stem: str, ending: str = "") -> Path:
 
 
 def check_vacant(folder: Path) -> None:
-    with storage_errors(f"use {folder}", "Choose another --out."):
+    with storage_errors(f"use {folder}", "Choose another folder."):
         if (folder / FILE_NAME).exists():
             raise StoreError(
-                f"{folder} already exists, and a run is never overwritten. Choose another --out, "
-                f"or carry on with `irs-testbed campaign resume {folder}`."
+                f"{folder} already exists, and a run is never overwritten. Choose another folder, "
+                f"or carry on a stopped campaign with `irs-testbed campaign resume {folder}`."
             )
         if folder.exists() and any(not p.name.startswith(_DRAFT) for p in folder.iterdir()):
-            raise StoreError(f"{folder} already holds other files. Give --out a new folder.")
+            raise StoreError(f"{folder} already holds other files. Choose a new folder.")
 
 
 def _create(connection: sqlite3.Connection, facts: dict[str, Any]) -> None:

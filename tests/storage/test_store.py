@@ -42,7 +42,7 @@ def test_nothing_is_ever_overwritten(tmp_path):
     before = (tmp_path / "run/run.sqlite").read_bytes()
     with pytest.raises(StoreError, match="never overwritten"):
         campaign(profile, "sim", "campaign.seed=1")
-    with pytest.raises(StoreError, match="another --out"):
+    with pytest.raises(StoreError, match="another folder"):
         campaign(profile, name="profile.yaml")
     assert (tmp_path / "run/run.sqlite").read_bytes() == before
 
