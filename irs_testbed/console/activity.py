@@ -26,7 +26,7 @@ class Activity:
         if isinstance(event, Ended | Relabelled | Instruction) and self._is_drawn:
             print(f"\r{'':{_WIDTH}}\r", end="", file=sys.stderr, flush=True)
             self._is_drawn = False
-        if isinstance(event, Relabelled | Instruction):
+        if isinstance(event, Relabelled | Instruction) and event.message:
             print(plain(event.message), file=sys.stderr, flush=True)
         if isinstance(event, Ended):
             self._next_s = None

@@ -59,7 +59,7 @@ class _Display:
             self._lines.extend(f"  {name}: {who}" for name, who in event.identities.items())
         elif isinstance(event, Fault):
             self._lines.append(f"Fault, {event.device}: {event.message}")
-        elif isinstance(event, ChannelChange | Relabelled | Instruction):
+        elif isinstance(event, ChannelChange | Relabelled | Instruction) and event.message:
             self._lines.append(event.message)
 
     def draw(self) -> None:

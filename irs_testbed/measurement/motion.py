@@ -68,6 +68,8 @@ def _travel(
         with suppress(Exception):  # closing tries again, and warns if it fails
             positioner.stop()
         raise
+    if instruction:
+        instruct("")  # it is no longer due
 
 
 def check_still(positioner: Positioner, target: Position) -> None:

@@ -143,6 +143,12 @@ class Rig:
         slots = {
             device: slot for device, slot in self._slots.items() if wanted[device] != slot.settings
         }
+        # A person gets one instruction at a time, and has stepped away before any motor starts.
+        # A notebook can ask only from the caller's thread.
+        for device, target in self._positions.items():
+            if device in slots and device.instruction(target):
+                slot = slots.pop(device)
+                collect({device: slot.start(partial(self._set, slot, wanted[device]), here=True)})
         collect({d: slot.start(partial(self._set, slot, wanted[d])) for d, slot in slots.items()})
 
     def _set(self, slot: Slot, settings: dict[str, Any], device: Any) -> None:

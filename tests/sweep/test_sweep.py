@@ -2,18 +2,22 @@ import json
 import os
 import signal
 import subprocess
+import sys
 from itertools import product
+from threading import current_thread
 
 import numpy as np
 import pytest
 
 from benchmarks.sweeps import audit, soak
+from irs_drivers.positioners import manual
 from irs_drivers.positioners.innco import Innco
 from irs_testbed import IrsError, analyze, open_lab, open_run
 from irs_testbed.campaign.running import resume_campaign
 from irs_testbed.core.reading import Reading
 from irs_testbed.lab.emulated_bench import emulated_bench, write_pointed_profile
 from irs_testbed.lab.interrupts import StopRequest
+from irs_testbed.lab.opening import holding_run
 from irs_testbed.lab.setup import load_setup
 from irs_testbed.lab.simulated import make_world
 from irs_testbed.measurement.events import Reached
@@ -330,3 +334,18 @@ def test_a_move_that_was_stopped_does_not_start_again_unasked(monkeypatch, tmp_p
         lab.set(table=0)
         lab.measure([0] * 256)
     assert len(moves) == 1 and open_run(lab.path).points == [{"table_deg": 0}]
+
+
+def test_a_notebook_asks_for_each_move_by_hand_before_a_motor_starts(monkeypatch, tmp_path):
+    by_hand = [{"name": name, "driver": "manual"} for name in ("rx", "tx")]
+    profile, steps = write_profile(tmp_path, positioners=[TABLE, *by_hand]), []
+    start_move = Innco.start_move
+    monkeypatch.setitem(sys.modules, "ipykernel", object())
+    monkeypatch.setattr(manual, "SimulatedPerson", lambda _: manual.Keyboard())
+    monkeypatch.setattr("builtins.input", lambda _: steps.append(current_thread()))
+    monkeypatch.setattr(Innco, "start_move", lambda *a: (steps.append("motor"), start_move(*a)))
+    with open_lab(profile, "emulator", tmp_path / "run") as lab:
+        lab.set(table=10, rx="door", tx=30)
+        with pytest.raises(IrsError, match="this program: call close"):
+            holding_run(lab.path, "script").__enter__()
+    assert steps == [current_thread(), current_thread(), "motor"]

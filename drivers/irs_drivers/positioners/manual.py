@@ -45,10 +45,13 @@ class Keyboard:
 
     def is_done(self) -> bool:
         try:
+            if "ipykernel" in sys.modules:  # a notebook has no standard input, but shows a prompt
+                input("Press Enter here: ")
+                return True
             while key := _key_on_windows() if sys.platform == "win32" else _key():
                 if key == "\n":
                     return True
-        except (EOFError, OSError, ValueError, AttributeError) as error:
+        except (EOFError, OSError, ValueError, AttributeError, NotImplementedError) as error:
             # Not a plain DeviceError: no retry would bring anyone back.
             raise PositionLost(
                 "standard input has ended, so nobody can confirm the move. Resume in a terminal."
