@@ -10,6 +10,7 @@ from typing import Any
 from irs_testbed.core.errors import InputError, excerpt, unknown_name
 from irs_testbed.core.limits import MAX_POINTS, MAX_READINGS
 from irs_testbed.core.reading import FREQUENCY, Point
+from irs_testbed.core.units import parse_quantity
 from irs_testbed.devices import Device, NetworkAnalyzer, Receiver, Source
 from irs_testbed.lab.axes import check_settings, parse_settings, unit_of
 from irs_testbed.profile.schema import PERFECT, STRATEGIES
@@ -24,14 +25,13 @@ class Column:
     name: str
     values: list[Any]
     is_shared: bool  # one pattern serves all its values
-    place: int  # among the profile's axes
 
 
 class Grid:
     """A stop is where the devices stand for a while: one point, or all the points of a trace."""
 
     def __init__(self, axes: Sequence[Axis], devices: Sequence[Device], blaming: Blame) -> None:
-        self._blaming, self.columns = blaming, list[Column]()
+        self._axes, self._blaming, self.columns = axes, blaming, list[Column]()
         for place, axis in enumerate(axes):
             with blaming("sweep", place, "axis"):
                 unit = (
@@ -43,9 +43,11 @@ class Grid:
                     raise InputError(
                         f"{axis.axis} is swept twice. Give all its values to one axis."
                     )
-            with blaming(*self._key(place, axis)):
-                self.columns.append(Column(*_parse(axis, unit), axis.tune == "all", place))
-        self._keys = [self._key(place, axis) for place, axis in enumerate(axes)]
+            for key, end in _ends(axis).items():
+                with blaming("sweep", place, key):
+                    parse_quantity(end, unit or "deg")
+            with blaming("sweep", place, _key(axis)):
+                self.columns.append(Column(*_parse(axis, unit), axis.tune == "all"))
         self.interval_s = max((axis.interval_s or 0.0 for axis in axes), default=0.0)
         self.n_points = prod(len(column.values) for column in self.columns)
         if self.n_points > MAX_POINTS:
@@ -60,11 +62,13 @@ class Grid:
 
     def check(self, devices: Sequence[Device], at_frequency: Callable[[float], object]) -> None:
         """Refuse the whole sweep if any value is beyond a device, or beyond its calibration."""
-        for column in self.columns:
-            with self._blaming(*self._keys[column.place]):
-                check_settings(column.name, column.values, devices, bool(self.band))
-                for frequency_hz in column.values if column.name == FREQUENCY else ():
-                    at_frequency(frequency_hz)
+        for place, (axis, column) in enumerate(zip(self._axes, self.columns, strict=True)):
+            ends = zip(_ends(axis), (column.values[:1], column.values[-1:]), strict=False)
+            for key, values in (*ends, (_key(axis), column.values)):
+                with self._blaming("sweep", place, key):
+                    check_settings(column.name, values, devices, bool(self.band))
+                    for frequency_hz in values if column.name == FREQUENCY else ():
+                        at_frequency(frequency_hz)
 
     def blocks(self) -> list[list[Point]]:
         """The stops, grouped so that each block is learnt in one pass and verified in another."""
@@ -92,9 +96,14 @@ class Grid:
         """Equal for the points that share a pattern."""
         return tuple(at[column.name] for column in self.columns if not column.is_shared)
 
-    @staticmethod
-    def _key(place: int, axis: Axis) -> tuple[str | int, ...]:
-        return "sweep", place, "values" if axis.values else "count" if axis.step is None else "step"
+
+def _key(axis: Axis) -> str:
+    return "values" if axis.values else "count" if axis.step is None else "step"
+
+
+def _ends(axis: Axis) -> dict[str, Any]:
+    """These are checked first, so that an error names the end that is at fault."""
+    return {} if axis.start is None else {"from": axis.start, "to": axis.to}
 
 
 def _parse(axis: Axis, unit: str | None) -> tuple[str, list[Any]]:

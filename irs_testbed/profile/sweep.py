@@ -60,11 +60,15 @@ class Axis(Settings):
             ]
         step = Decimal(repr(parse_quantity(1 if self.step is None else self.step, unit)))
         if not step or (last - first) / step < 0:
-            raise InputError(f"a step of {self.step} never gets from {self.start} to {self.to}.")
+            raise InputError(
+                f"a step of {self.step} never gets from {self.start} to {self.to}. "
+                f"Give a {'negative' if last < first else 'positive'} step."
+            )
         count = (last - first) / step
         if count >= MAX_POINTS:
             raise InputError(
-                f"{count + 1:,.0f} values are past the limit of {MAX_POINTS:,} points."
+                f"{count + 1:,.0f} values are past the limit of {MAX_POINTS:,} points. "
+                "Check the step and its unit."
             )
         if abs(count - round(count)) > 1e-6:
             raise InputError(
