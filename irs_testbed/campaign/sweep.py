@@ -17,7 +17,7 @@ from irs_testbed.measurement.events import Found, Reached
 from irs_testbed.measurement.plan import Script
 from irs_testbed.measurement.together import Member, pick_for
 from irs_testbed.measurement.training import Training
-from irs_testbed.measurement.tuning import outcome_of, verified, verify
+from irs_testbed.measurement.tuning import Outcome, outcome_of, verified, verify
 from irs_testbed.optimization.joint import spread_over
 from irs_testbed.profile.schema import PERFECT
 from irs_testbed.strategies.base import Conclusion
@@ -83,15 +83,22 @@ class Sweep:
         for member in (member for members in members_at for member in members):
             groups.setdefault(self._grid.group_of(member.at), []).append(member)
         gaps_db = {key: self._pick(group) for key, group in groups.items()}
-        results: list[dict[str, Any]] = []
+        outcomes: dict[Member, Outcome] = {}
         for at, members in zip(stops, members_at, strict=True):
             if len(stops) > 1:
                 self._reach(at, is_learning=False)
-            for member, result in zip(members, self._verify(members), strict=True):
-                gap_db = gaps_db[self._grid.group_of(member.at)] if result["pattern"] else None
-                results.append(
-                    result | {"at": member.at, STRATEGY: self._strategy(at), "gap_db": gap_db}
-                )
+            outcomes |= self._verify(members)
+        for group in groups.values():
+            outcomes |= _judged({member: outcomes[member] for member in group if member.pick})
+        results = [
+            outcome.to_record(member.task.surface)
+            | {
+                "at": member.at,
+                STRATEGY: self._strategy(member.at),
+                "gap_db": gaps_db[self._grid.group_of(member.at)] if member.pick else None,
+            }
+            for member, outcome in outcomes.items()
+        ]
         self._deploy_last(results)
         lab.add_results(results)
 
@@ -136,7 +143,7 @@ class Sweep:
             pick_for(group, choice)
         return link.gap_db(points, objective, next((m.pick.pattern for m in group if m.pick), None))
 
-    def _verify(self, members: list[Member]) -> list[dict[str, Any]]:
+    def _verify(self, members: list[Member]) -> dict[Member, Outcome]:
         training = members[0].training
         picks: dict[bytes, Ints] = {
             m.pick.pattern.tobytes(): m.pick.pattern for m in members if m.pick
@@ -153,13 +160,24 @@ class Sweep:
             baseline_dbm, measured_dbm, is_sound = self._lab.run(script)
             for member in () if is_sound else members:
                 member.pick = None
-        results = []
+        outcomes = {}
         for member in members:
             outcome = outcome_of(training, member.table, member.pick)
             if member.pick:
                 ours_dbm = measured_dbm[rows[member.pick.pattern.tobytes()], member.columns]
-                outcome = verified(
-                    outcome, member.task.objective, baseline_dbm[member.columns], ours_dbm
+                outcome = replace(
+                    outcome, baseline_dbm=baseline_dbm[member.columns], measured_dbm=ours_dbm
                 )
-            results.append(outcome.to_record(member.task.surface))
-        return results
+            outcomes[member] = outcome
+        return outcomes
+
+
+def _judged(outcomes: dict[Member, Outcome]) -> dict[Member, Outcome]:
+    """A shared pattern may weaken one point to help another, so it is judged over them all."""
+    if not outcomes:
+        return {}
+    member, first = next(iter(outcomes.items()))
+    powers_dbm = np.array([[each.baseline_dbm, each.measured_dbm] for each in outcomes.values()])
+    objective = member.task.objective.repeated(len(outcomes), powers_dbm.shape[2])
+    notes = verified(replace(first, notes=()), objective, *np.hstack([*powers_dbm])).notes
+    return {m: replace(outcome, notes=outcome.notes + notes) for m, outcome in outcomes.items()}

@@ -191,7 +191,9 @@ def test_a_short_soak(tmp_path):
         (ANGLES | {"step": -5}, r"sweep.0.step.*never gets"),
         (ANGLES | {"step": 7}, r"sweep.0.step.*does not end"),
         (ANGLES | {"step": 1e-9}, r"sweep.0.step.*past the limit"),
-        (ANGLES | {"to": 100}, r"sweep.0.step.*100 is outside the profile's limits"),
+        (ANGLES | {"to": 100}, r"sweep.0.to.*100 is outside the profile's limits"),
+        (ANGLES | {"from": "left"}, r"sweep.0.from.*not a number"),
+        (BAND | {"from": "2.4 GHz"}, r"sweep.0.from.*not at 2.4 GHz"),
         (ANGLES | {"values": [1]}, r"sweep.0.*either `values`"),
         ({"axis": "table", "values": [5, 5]}, "comes twice"),
         ({"axis": "table", "values": ["desk"]}, r"sweep.0.values.*not a number"),
@@ -349,3 +351,11 @@ def test_a_notebook_asks_for_each_move_by_hand_before_a_motor_starts(monkeypatch
         with pytest.raises(IrsError, match="this program: call close"):
             holding_run(lab.path, "script").__enter__()
     assert steps == [current_thread(), current_thread(), "motor"]
+
+
+def test_a_shared_pattern_may_weaken_a_strong_point_without_a_warning(tmp_path):
+    angles = {"axis": "table", "values": [0, 25], "tune": "all"}
+    keys = {"simulation": {"scenario": "chamber"}, "surface": {"groups": "columns"}}
+    boresight, aside = campaign(swept(tmp_path, angles, **keys)).points
+    assert boresight["gain_db"][0] < -1 and aside["gain_db"][0] > 3
+    assert not any("worse than all zeros" in note for note in boresight["notes"])
