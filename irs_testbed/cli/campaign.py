@@ -66,8 +66,8 @@ def run(
         size = preview(setup, backend)
         terminal.say(
             console_for(as_json),
-            f"{size.points:,} point(s), up to {size.readings:,} readings ({size.measurements:,} "
-            f"training), about {format_duration(size.time_s)} on hardware",
+            f"{size.points:,} point{'s' * (size.points > 1)}, about {size.readings:,} readings "
+            f"({size.measurements:,} training), about {format_duration(size.time_s)} on hardware",
         )
         if dry_run:
             if as_json:

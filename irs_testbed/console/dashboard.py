@@ -14,7 +14,7 @@ from irs_testbed.core.backends import Backend
 _MOST_RECEIVERS, _MOST_DEVICES = 6, 5
 _GRID_WIDTH, _GRID_HEIGHT = 33, 8
 _NAME_WIDTH = 12
-_WIDEST = 110
+_WIDEST, _NARROWEST_WITH_GRID = 110, 60
 
 
 def backend_label(backend: str) -> str:
@@ -24,10 +24,11 @@ def backend_label(backend: str) -> str:
 def dashboard(progress: Progress, width: int, colour: bool, stopping: bool) -> RenderableType:
     width = min(width, _WIDEST)
     lower = Table.grid(padding=(0, 3), expand=True)
-    lower.add_column(no_wrap=True)
+    grid = [_grid(progress, colour)] if width >= _NARROWEST_WITH_GRID else []
+    if grid:
+        lower.add_column(no_wrap=True)
     lower.add_column(ratio=1)
-    grid = _grid(progress, colour)
-    lower.add_row(grid, Group(*_findings(progress), _line(""), *_health(progress)))
+    lower.add_row(*grid, Group(*_findings(progress), _line(""), *_health(progress)))
     alerts = [_line(alert, "yellow") for alert in tuple(progress.alerts)]
     if waiting := progress.waiting_text:
         alerts = [*alerts[-1:], _line(waiting, "bold yellow")]
@@ -64,7 +65,8 @@ def _sweep(progress: Progress, width: int) -> list[Text]:
         return []
     lines, curve_dbm = [_line(progress.stop_text, "bold")], progress.curve_dbm[:]
     if curve_dbm:
-        span = f" {min(curve_dbm):.1f} to {max(curve_dbm):.1f}"
+        unit = next(iter(progress.opened.units.values()))
+        span = f" {min(curve_dbm):.1f} to {max(curve_dbm):.1f} {unit}"
         room = max(width - len(span) - 7, 1)
         thinned = curve_dbm[:: -(-len(curve_dbm) // room)]
         lines.append(_line("So far ").append(sparkline(thinned, room), "cyan").append(span))
@@ -77,7 +79,7 @@ def _bar(progress: Progress) -> Table:
     row.add_column(ratio=1)
     row.add_row(
         ProgressBar(planned, progress.training, complete_style="cyan"),
-        _line(f"{progress.training:,}/{planned:,}", "bold"),
+        _line(f"{progress.training:,}/{planned:,}" * bool(planned), "bold"),
         _line(progress.pace_text),
     )
     return row

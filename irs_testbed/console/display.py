@@ -12,6 +12,7 @@ from threading import Thread
 from time import perf_counter
 
 from rich.console import Console
+from rich.control import Control
 from rich.live import Live
 
 from irs_testbed.console.dashboard import backend_label, dashboard
@@ -87,6 +88,7 @@ class _Display:
                 live.start()
                 frame = dashboard(progress, console.width, colour, self._stop.is_set())
                 live.update(frame, refresh=True)
+                console.control(Control.move_to_column(0))  # or an echoed ^C would scroll the frame
         finally:
             live.stop()
 

@@ -1,27 +1,56 @@
 """One line for each point of a sweep or a log."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
 from rich.console import Console
 
 from irs_testbed.console.terminal import cells, plain
+from irs_testbed.core.reading import Point
 from irs_testbed.core.summary import INCONCLUSIVE
 from irs_testbed.core.units import format_point
 
-_MOST_LINES = 200
+_MOST_LINES, _MOST_NOTES = 200, 8
 _LONGEST_PATTERN, _LONGEST_LABEL = 18, 48
 
 
 def print_points(console: Console, points: Iterable[dict[str, Any]]) -> None:
     """`points` are as `--json` prints them. A terminal is spared the middle of a long list."""
-    found = [(format_point(point["at"]), _finding(point)) for point in points]
+    found, receivers = [], []
+    for point in points:
+        found.append((format_point(point["at"]), _finding(point)))
+        receivers = point["receivers"]
     width = max((len(place) for place, _ in found), default=0)
     lines = [plain(f"{place:{width}}  {text}".replace("\n", " ")) for place, text in found]
+    if console.is_terminal and max(map(len, lines), default=0) > console.width:
+        lines = [re.sub(r"  0x\w+\.\.\.$", "", line) for line in lines]  # a part of a pattern
     if console.is_terminal and (left_out := len(lines) - _MOST_LINES) > 0:
         middle = slice(_MOST_LINES // 2, _MOST_LINES // 2 + left_out)
         lines[middle] = [f"... {left_out:,} more points, which --json and `export` give"]
+    if len(receivers) > 1:
+        lines.insert(0, plain(f"Receivers {', '.join(receivers)}"))
     console.out("\n".join(lines))
+
+
+def point_notes(points: Iterable[tuple[Point, dict[str, Any]]], said: list[str]) -> list[str]:
+    """The notes of each point's result, but not those already `said` of the whole.
+
+    Of notes that differ only in their figures, the first is given.
+    """
+    alike = defaultdict(list)
+    for at, record in points:
+        for note in record.get("notes", ()):
+            alike[re.sub(r"[-+]?\d[\d.,]*", "", note)].append((at, note))
+    notes = []
+    for (at, note), *more in sorted(alike.values(), key=len, reverse=True):
+        others = f" Similar at {len(more):,} other point{'s' * (len(more) > 1)}." * bool(more)
+        if not any(note in text for text in said):
+            notes.append(f"At {format_point(at)}: {note}{others}")
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = ["`analyze --json` gives the other notes of each point."]
+    return notes
 
 
 def _finding(point: dict[str, Any]) -> str:

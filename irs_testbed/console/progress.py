@@ -66,6 +66,8 @@ class Progress:
                 number, since_s = self._first_stop
                 self._stop_s = (perf_counter() - since_s) / (event.number - number)
             self.reached = event
+            if self.has_started:  # the last point's figures would pass for this one's
+                self._start(Started(self.started.task, 0))
         elif isinstance(event, Found):
             self.curve_dbm += [min(r["measured_dbm"]) for r in event.results if r["measured_dbm"]]
         elif isinstance(event, Instruction):
@@ -114,7 +116,7 @@ class Progress:
     def pace_text(self) -> str:
         rate, left_s = self.readings_per_s, self.left_s
         if self.has_ended:
-            return "readings"
+            return "readings" * bool(self.started.planned)
         if self.waiting:
             return "waiting"
         if self.reached and self.baseline_db is None:
@@ -122,7 +124,7 @@ class Progress:
         if self.last and self.last.kind == VERIFICATION:
             return "verifying"
         if self.training == self.started.planned:
-            return "fitting"
+            return "verifying" if self.last and self.last.kind == BASELINE else "fitting"
         if rate is None or left_s is None:
             return "starting"
         speed = f"{rate:,.1f} readings/s" if rate >= 1 else f"{1 / rate:.1f} s per reading"
@@ -143,7 +145,8 @@ class Progress:
         if not self.has_started:
             return self.waiting_text or ""
         parts = [self.stop_text] if self.reached else []
-        parts += [f"{self.training:,}/{self.started.planned:,} readings"]
+        if self.started.planned:
+            parts.append(f"{self.training:,}/{self.started.planned:,} readings")
         if not self.has_ended:
             parts.append(self.waiting_text or self.pace_text)
         if self.best_db is not None and self.baseline_db is not None:

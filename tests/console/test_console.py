@@ -10,9 +10,10 @@ from irs_testbed import Surface
 from irs_testbed.console.dashboard import dashboard
 from irs_testbed.console.display import showing
 from irs_testbed.console.drawing import pattern_grid, sparkline
+from irs_testbed.console.points import point_notes
 from irs_testbed.console.progress import Progress
 from irs_testbed.core.reading import Reading
-from irs_testbed.measurement.events import Fault, Opened, Started
+from irs_testbed.measurement.events import Fault, Opened, Reached, Started
 from irs_testbed.strategies.base import Forecast, Task
 
 HOSTILE = "[red]x[/blue]\x1b[2J"
@@ -30,12 +31,12 @@ def events(surface, names):
     yield from [Fault("board", HOSTILE + "\nlong " * 50)] * 3
 
 
-def frame(surface, names):
+def frame(surface, names, width=80):
     progress = Progress()
     for event in events(surface, names):
         progress.hear(event)
-    console = Console(file=io.StringIO(), width=80, height=24)
-    console.print(dashboard(progress, 80, colour=False, stopping=True))
+    console = Console(file=io.StringIO(), width=width, height=24)
+    console.print(dashboard(progress, width, colour=False, stopping=True))
     return console.file.getvalue()
 
 
@@ -85,3 +86,21 @@ def test_a_blocked_terminal_does_not_hold_up_the_engine(is_terminal):
         for event in rest:
             hear(event)
         released.set()
+
+
+def test_a_narrow_frame_keeps_its_figures():
+    assert "Best so far  +7.00 dB" in frame(Surface(16, 16), ["ue"], 40)
+
+
+def test_a_stop_does_not_show_the_figures_of_the_one_before():
+    progress = Progress()
+    for event in [*events(Surface(4, 4), ["ue"]), Reached({"place": "door"}, 4, 6)]:
+        progress.hear(event)
+    assert progress.line == "Stop 4/6: place door; moving"
+
+
+def test_a_note_is_given_for_the_point_that_it_is_true_of():
+    points = [({"x_m": n}, {"notes": [f"Entry {n} was best.", "No effect."]}) for n in (1, 2, 3)]
+    assert point_notes(points, ["Inconclusive. No effect."]) == [
+        "At x 1 m: Entry 1 was best. Similar at 2 other points."
+    ]
