@@ -92,12 +92,17 @@ def draw(
     levels_dbm = np.concatenate([[np.nan], *(curve.spread_dbm.ravel() for curve in curves)])
     low_dbm, high_dbm = (np.nanmin(levels_dbm), np.nanmax(levels_dbm)) if curves else (0, 1)
     if is_polar(axis):
-        axes, x = _polar(host, axis, axis.values[places]), np.radians(axis.values[places])
+        axes, x = _polar(host, axis.values[places]), np.radians(axis.values[places])
+        if len(x) > 2 and 0 < 2 * np.pi - np.ptp(x) <= 1.01 * np.diff(x).max():  # close the circle
+            x = np.append(x, x[0] + 2 * np.pi)
+            curves = [
+                replace(c, spread_dbm=c.spread_dbm[:, [*range(len(x) - 1), 0]]) for c in curves
+            ]
         high_dbm = 5 * np.ceil(high_dbm / 5 + 0.05)
         floor_dbm = max(5 * np.floor(low_dbm / 5 - 1), high_dbm - _POLAR_RANGE_DB)
         axes.set_ylim(floor_dbm, high_dbm)
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], prune="both"))
-        host.set_xlabel(f"Radius: {power_label}. Angle: {canvas.drawable([axis.stem], 'Axis')[0]}")
+        host.set_xlabel(f"{power_label} against {canvas.drawable([axis.stem], 'axis')[0]}")
     else:
         axes, x, floor_dbm = host, ruled(host.xaxis, axis, places), -np.inf
         axes.set_ylabel(power_label)
@@ -135,13 +140,20 @@ def draw(
             axes.fill_between(x, lowest, highest, color=style["color"], alpha=0.15, lw=0)
 
 
-def _polar(host: Axes, axis: Axis, angles_deg: Floats) -> Axes:
-    """Zero is up. Polar axes are always square, so a half disc is let overflow its host."""
-    start_deg = next(
-        (s for s in (-90, 0, -180) if 0 <= angles_deg[0] - s <= angles_deg[-1] - s <= 180), None
-    )
-    host.set(xticks=[], yticks=[], frame_on=False, box_aspect=1 if start_deg is None else 0.6)
-    bounds = (0.11, 0.11, 0.78, 0.78) if start_deg is None else (0.07, -0.24, 0.86, 0.86 / 0.6)
+def is_full_circle(axis: Axis) -> bool:
+    return _half_circle_from(axis.values[axis.is_set]) is None
+
+
+def _half_circle_from(angles_deg: Floats) -> int | None:
+    starts_deg = (s for s in (-90, 0, -180) if s <= angles_deg[0] and angles_deg[-1] <= s + 180)
+    return next(starts_deg, None)
+
+
+def _polar(host: Axes, angles_deg: Floats) -> Axes:
+    """Zero is up. Polar axes are always square, so a half disc overflows its host."""
+    start_deg = _half_circle_from(angles_deg)
+    host.set(xticks=[], yticks=[], frame_on=False, box_aspect=1 if start_deg is None else 0.54)
+    bounds = (0.13, 0.13, 0.74, 0.74) if start_deg is None else (0.08, -0.28, 0.84, 0.84 / 0.54)
     axes: Any = host.inset_axes(bounds, projection="polar")
     axes.set_in_layout(False)
     axes.set_theta_direction(-1)

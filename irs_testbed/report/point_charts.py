@@ -37,21 +37,21 @@ def charts_of(findings: PointFindings) -> dict[str, tuple[str, Painter[PointFind
     names = identifiers(each.running[0].name for each in findings.sweeps)
     for name, each in zip(names, findings.sweeps, strict=True):
         axis = each.running[0]
-        title = f"Power against {axis.stem}"
+        what = "Frequency response" if axis.unit in HERTZ else f"Power against {axis.stem}"
+        what = f"Radiation pattern over {axis.stem}" if curves.is_polar(axis) else what
+        if findings.has_codebook and axis.name not in (STRATEGY, MEASUREMENTS):
+            alone = findings.slice_over([axis]) if len(each.running) > 1 else each
+            charts[f"codebook-{name}"] = f"{what}: each training pattern", partial(codebook, alone)
+        # A curve that changes its pattern from point to point is no radiation pattern.
+        title = f"Each point's best pattern: power against {axis.stem}"
         if each.running[-1].name == STRATEGY:
             title = "Strategies compared" + f", against {axis.stem}" * (axis.name != STRATEGY)
-        elif curves.is_polar(axis):
-            title = f"Radiation pattern over {axis.stem}"
-        elif axis.unit in HERTZ:
-            title = "Frequency response"
+        elif findings.is_one_pattern(each):
+            title = f"{what}: one pattern for all"
         charts[f"tuned-{name}"] = title, partial(tuned, each)
-        if len(findings.results.shared_entries) > 1 and axis.name not in (STRATEGY, MEASUREMENTS):
-            alone = findings.slice_over([axis]) if len(each.running) > 1 else each
-            title = f"Each training pattern, against {axis.stem}"
-            charts[f"codebook-{name}"] = title, partial(codebook, alone)
     return charts | {
         "heat-map": ("Heat map", heat_map),
-        "ranking": ("The training patterns, ranked", ranking),
+        "ranking": ("The training patterns compared", ranking),
         "patterns": ("The best pattern at each point", patterns),
     }
 
@@ -69,15 +69,19 @@ def tuned(shown: Slice, figure: Figure, findings: PointFindings) -> str | None:
             for name, spread, colour in zip(names, spreads.transpose(2, 0, 1), cycle(PALETTE)):
                 drawn.append(Curve(name, spread, {"color": colour}))
         else:
-            for name, power_dbm in findings.levels.items():
+            for name, power_dbm in findings.tuned_levels.items():
                 drawn.append(Curve(name, line.spread_dbm(column(power_dbm)), _STYLES[name]))
         style = {"color": GREY, "linestyle": "--"}
         drawn.append(Curve("All zeros", line.spread_dbm(column(results.baseline_dbm)), style))
         drawn.append(Curve(_NO_EFFECT, line.spread_dbm(column(no_effect_dbm)), _CROSS))
         curves.draw(axes, axis, shown.coordinates(axis), drawn, label, bars=True)
-    caption = "The best training pattern is each point's own, and its reading is partly luck."
+    caption = "Each point has its own pattern, so the curve is an envelope."
     if len(shown.running) > 1:
         caption = f"{findings.main_level}, for each strategy."
+    elif findings.is_one_pattern(shown):
+        caption = "The pattern is the same at all these points."
+    elif BEST_ENTRY in findings.tuned_levels:
+        caption += " The reading of the best training pattern is partly luck."
     return _finish(figure, findings, shown, caption)
 
 
@@ -140,16 +144,17 @@ def heat_map(figure: Figure, findings: PointFindings) -> str | None:
 
 
 def ranking(figure: Figure, findings: PointFindings) -> str | None:
-    """At one point, the best from the top. At several, every pattern along the longest axis."""
+    """At one point, the best from the top. At several, every pattern along an angle or axis."""
     results, (label, sign) = findings.results, canvas.score_label(findings)
-    if not len(results.shared_entries) or (findings.sweeps and findings.recording.is_run):
+    if not findings.has_codebook:
         return None
     scores_db = findings.method.objective.score_db(results.mean_power_dbm)
     order = np.argsort(-np.nanmean(scores_db, axis=0), kind="stable")[:_MOST_RANKED]
-    figure.set_size_inches(6.0, 1.3 + 0.16 * len(order))
+    order = np.sort(order) if findings.sweeps else order  # a codebook's own order shows its beams
+    figure.set_size_inches(6.0, max(1.3 + 0.16 * len(order), 2.4))
     axes, rows = figure.add_subplot(ylabel="Pattern"), np.arange(len(order), dtype=float)
     axes.set_yticks(rows, _entry_names(findings, order, ""), size=8)
-    caption = "The mean of each pattern's readings, with the best at the top."
+    caption = "The mean of each pattern's readings."
     if len(order) < len(results.shared_entries):
         caption += f" The best {len(order)} of {len(results.shared_entries):,} are shown."
     if not findings.sweeps:
@@ -157,8 +162,9 @@ def ranking(figure: Figure, findings: PointFindings) -> str | None:
         axes.set(xlabel=label, ylim=(len(order) - 0.5, -0.5))
         axes.grid()
         return caption
-    axis = findings.sweeps[0].running[0]
-    shown = findings.slice_over([axis]) if axis in findings.axes else findings.sweeps[0]
+    shown = max(findings.sweeps, key=lambda each: curves.is_polar(each.running[0]))
+    axis = shown.running[0]
+    shown = findings.slice_over([axis]) if axis in findings.axes else shown
     x = curves.ruled(axes.xaxis, axis, shown.coordinates(axis))
     cells_db = np.array([shown.spread_dbm(sign * scores_db[:, n])[0] for n in order])
     _draw_cells(axes, x, rows, cells_db, label)
@@ -171,29 +177,54 @@ def patterns(figure: Figure, findings: PointFindings) -> str | None:
     has_winner = np.array([bool(record.get("pattern")) for record in records])
     if not has_winner.any():
         return None
-    points, held = np.flatnonzero(has_winner), {}
-    hexes, caption = (
-        np.array(findings.results.pattern_hex),
-        "The state of each element, seen from the front.",
-    )
+    points, hexes = np.flatnonzero(has_winner), np.array(findings.results.pattern_hex)
+    caption = "The state of each element, seen from the front."
     if len(set(hexes[points])) == 1:
-        title = f"At {len(points):,} of {len(records):,} points"
+        title = f"At {len(points):,} of {len(records):,} points" if not has_winner.all() else ""
         draw_gallery(figure, recording.surface, [title], [records[points[0]]["pattern"]])
         return caption
     if len(points) > _MOST_PATTERNS:
         richest = max(findings.sweeps, key=lambda each: len({*hexes[each.points]} - {""}))
         if len(along := richest.points[has_winner[richest.points]]):
             cells = combinations(richest.running[::-1], len(records))[along]
-            points, held = along[np.unique(cells, return_index=True)[1]], richest.held  # one repeat
-    points, names = thinned(points, _MOST_PATTERNS), {a.name for a in findings.axes} - set(held)
-    titles = [
-        _words({k: v for k, v in recording.points[n].items() if k in names}, "\n") for n in points
-    ]
-    draw_gallery(figure, recording.surface, titles, [records[n]["pattern"] for n in points])
+            points = along[np.unique(cells, return_index=True)[1]]  # one repeat
+    axes = [axis for axis in findings.axes if len(set(axis.places[points])) > 1]
+    spans = _spans(points, hexes, axes)
+    spans = [spans[n] for n in thinned(np.arange(len(spans)), _MOST_PATTERNS)]
+    varied, titles = [axis.name for axis in axes], []
+    for span in spans:
+        first, last = recording.points[span[0]], recording.points[span[-1]]
+        lines = [_between(name, first[name], last[name]) for name in varied if name in first]
+        titles.append("\n".join(canvas.drawable(lines, "Setting", longest=32)))
+    draw_gallery(figure, recording.surface, titles, [records[s[0]]["pattern"] for s in spans])
+    at = recording.points[points[0]]
+    held = {a.name: at[a.name] for a in findings.axes if a not in axes and a.name in at}
     canvas.legend(figure, f"At {_words(held)}" * bool(held))
-    if len(points) < has_winner.sum():
-        caption += f" {len(points)} of {has_winner.sum():,} are shown; `export` gives them all."
+    if (count := sum(map(len, spans))) < has_winner.sum():
+        caption += f" {count:,} of {has_winner.sum():,} points are shown. An export has them all."
     return caption
+
+
+def _spans(points: Ints, hexes: Any, axes: list[Axis]) -> list[list[int]]:
+    """Neighbours on a numeric axis that have the same pattern share a panel."""
+    spans: list[list[int]] = []
+    for n in points:
+        if spans and hexes[n] == hexes[(span := spans[-1])[0]]:
+            moved = [axis for axis in axes if np.ptp(axis.places[[span[0], span[-1], n]])]
+            steps = [abs(a.places[n] - a.places[span[-1]]) * a.is_numeric for a in moved]
+            if steps == [1]:
+                span.append(n)
+                continue
+        spans.append([n])
+    return spans
+
+
+def _between(name: str, first: Any, last: Any) -> str:
+    """As in "table 10 to 30 deg"."""
+    start, end = (format_setting(name, value).split(" ") for value in (first, last))
+    if sum(a != b for a, b in zip(start, end, strict=True)) > 1:  # from MHz to GHz
+        return " ".join([*start, "to", *end])
+    return " ".join(a if a == b else f"{a} to {b}" for a, b in zip(start, end, strict=True))
 
 
 def _panels(
@@ -212,11 +243,11 @@ def _panels(
         score_db = findings.method.objective.score_db
         columns.insert(0, ("Objective", lambda power_dbm: sign * score_db(power_dbm), label))
     is_polar = axis is not None and curves.is_polar(axis)
-    across = 1 if len(columns) == 1 else 2 if is_polar or len(columns) in (2, 4) else 3
-    down = -(-len(columns) // across)
-    figure.set_size_inches(
-        canvas.WIDTH_INCHES if across > 1 else 5.6, 0.9 + down * (3.3 if across == 1 else 2.7)
-    )
+    is_wide = axis is None or (is_polar and not curves.is_full_circle(axis))  # or a heat map
+    across = 1 if len(columns) == 1 else 2 if is_wide or len(columns) in (2, 4) else 3
+    down, height_inches = -(-len(columns) // across), 3.3 if across == 1 else 2.7
+    height_inches += 1.2 * (is_polar and not is_wide and across == 1)
+    figure.set_size_inches(canvas.WIDTH_INCHES if across > 1 else 5.6, 0.9 + down * height_inches)
     for number, (name, column, label) in enumerate(columns, 1):
         yield figure.add_subplot(down, across, number, title=name), column, label
 
@@ -240,9 +271,9 @@ def _entry_names(findings: PointFindings, places: Ints, prefix: str = "Pattern "
     return canvas.drawable([prefix * n.isdigit() + n for n in names], "Entry", places)
 
 
-def _words(at: dict[str, Any], separator: str = ", ") -> str:
+def _words(at: dict[str, Any]) -> str:
     settings = [format_setting(name, value) for name, value in at.items()]
-    return separator.join(canvas.drawable(settings, "Setting", longest=32))
+    return ", ".join(canvas.drawable(settings, "Setting", longest=32))
 
 
 def _finish(

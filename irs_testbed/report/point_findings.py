@@ -1,7 +1,5 @@
 """What a report says about several points, or about patterns that a log only names."""
 
-import re
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,17 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from irs_testbed.analysis.results import find_results
+from irs_testbed.console.points import point_notes
 from irs_testbed.core.arrays import Bools, Floats, Ints
 from irs_testbed.core.axes import Axis, axes_of
 from irs_testbed.core.point_results import PointResults, entry_numbers
 from irs_testbed.core.recording import Method, Recording
 from irs_testbed.core.summary import INCONCLUSIVE
-from irs_testbed.core.units import format_point
 from irs_testbed.lab.grid import REPEAT, STRATEGY
+from irs_testbed.lab.opening import SCRIPT
 from irs_testbed.report.findings import Basics
 from irs_testbed.report.slices import Slice, take_slice
 
-_MOST_NOTES, _MOST_AXES = 8, 4
+_MOST_AXES = 4
 MEASURED, PREDICTED, BEST_ENTRY = "Tuned, measured", "Tuned, predicted", "Best training pattern"
 
 
@@ -71,6 +70,37 @@ class PointFindings(Basics):
         axis = self.axes[0] if len(self.axes) == 1 else Axis("point", points + 1, points)
         return [Slice([axis], points[axis.is_set[axis.places]], {})] if len(points) > 1 else []
 
+    @cached_property
+    def has_codebook(self) -> bool:
+        """Whether someone chose the training patterns, so that each is of interest by itself."""
+        run = self.recording
+        used = {each.get(STRATEGY) for each in (run.profile.get("campaign", {}), *run.results)}
+        is_chosen = not run.is_run or run.purpose == SCRIPT or "codebook" in used
+        return is_chosen and len(self.results.shared_entries) > 0
+
+    def is_one_pattern(self, shown: Slice) -> bool:
+        """Whether several points of the slice have a winner, and all have the same."""
+        hexes = [text for n in shown.points if (text := self.results.records[n].get("pattern_hex"))]
+        return len(hexes) > 1 and len(set(hexes)) == 1
+
+    @cached_property
+    def tuned_levels(self) -> dict[str, Floats]:
+        """`levels`, without the best training pattern where that would say nothing or mislead.
+
+        It is often the winner itself. And each point's own would beat a pattern that they share.
+        """
+        results, codebook = self.results, self.recording.codebook
+        if codebook is None or self.main_level == BEST_ENTRY:
+            return self.levels
+        entries = {n: self.recording.surface.to_hex(codebook[n]) for n in {*results.best_entry}}
+        pairs = zip(results.pattern_hex, results.best_entry, strict=True)
+        is_winner = all(text in ("", entries[n]) for text, n in pairs)
+        if (is_winner and self.main_level == MEASURED) or any(
+            map(self.is_one_pattern, self.sweeps)
+        ):
+            return {name: dbm for name, dbm in self.levels.items() if name != BEST_ENTRY}
+        return self.levels
+
     def entry_name(self, entry: int) -> str:
         """A log's own label, or else the number of a pattern that the points share."""
         if self.recording.labels:
@@ -88,23 +118,8 @@ def investigate_points(recording: Recording, method: Method) -> PointFindings:
     return PointFindings(
         recording,
         method,
-        notes + _point_notes(recording, results),
+        notes + point_notes(zip(recording.points, results.records, strict=True), notes),
         bool((results.status == INCONCLUSIVE).all()),
         results,
         [axis for axis in axes_of(recording) if len(axis.values) > 1],
     )
-
-
-def _point_notes(recording: Recording, results: PointResults) -> list[str]:
-    """Notes that differ only in their figures are given once."""
-    alike = defaultdict(list)
-    for at, record in zip(recording.points, results.records, strict=True):
-        for note in record.get("notes", ()):
-            alike[re.sub(r"[-+]?\d[\d.,]*", "", note)].append((at, note))
-    notes = []
-    for (at, note), *more in sorted(alike.values(), key=len, reverse=True):
-        several = f"{len(more) + 1:,} points, such as " * bool(more)
-        notes.append(f"At {several}{format_point(at)}: {note}")
-    if len(notes) > _MOST_NOTES:
-        notes[_MOST_NOTES:] = ["`analyze --json` gives the other notes of each point."]
-    return notes

@@ -7,15 +7,15 @@ from irs_testbed.core.units import format_point
 from irs_testbed.report.canvas import score_label
 from irs_testbed.report.point_findings import PointFindings
 from irs_testbed.report.slices import thinned
-from irs_testbed.report.tables import Table
+from irs_testbed.report.tables import Table, count_readings
 
 _MOST_ROWS = 300
 _TITLES = {
-    "baseline_dbm": "Baseline",
-    "best_entry_dbm": "Best training pattern",
-    "predicted_dbm": "Predicted",
     "measured_dbm": "Measured",
     "gain_db": "Gain",
+    "baseline_dbm": "Baseline",
+    "predicted_dbm": "Predicted",
+    "best_entry_dbm": "Best in training",
     "holdout_rmse_db": "Held-out error",
 }
 
@@ -31,7 +31,7 @@ def headlines(findings: PointFindings) -> list[tuple[str, str]]:
         cards.append((f"{change_db:+.2f} dB", "From the all-zeros baseline: median, measured"))
     if count := findings.has_no_effect.sum():
         cards.append((f"{count:,}", "Inconclusive points"))
-    return [*cards, (f"{findings.recording.training.sum():,}", "Training readings")]
+    return [*cards, (f"{count_readings(findings.recording)[0]:,}", "Training readings")]
 
 
 def results_table(findings: PointFindings) -> Table:
@@ -42,7 +42,8 @@ def results_table(findings: PointFindings) -> Table:
     most = max(_MOST_ROWS // len(recording.receivers), 2)
     points = thinned(np.arange(len(results.status)), most)
     points = np.union1d(points, thinned(np.flatnonzero(findings.has_no_effect), most))
-    powers = {name: values for name, values in results.powers.items() if np.isfinite(values).any()}
+    powers = {name: results.powers[name] for name in _TITLES}
+    powers = {name: values for name, values in powers.items() if np.isfinite(values).any()}
     rows, hexes = [], results.pattern_hex
     for n in points:
         for k, (receiver, unit) in enumerate(
@@ -51,13 +52,13 @@ def results_table(findings: PointFindings) -> Table:
             row = {"Point": format_point(recording.points[n]) * (k == 0)}
             row["Status"] = str(results.status[n]) * (k == 0 and recording.codebook is not None)
             row["Receiver"] = receiver * (len(recording.receivers) > 1)
-            entry = results.best_entry[n]
-            row["Best"] = findings.entry_name(entry) if entry >= 0 and k == 0 else ""
+            entry = results.best_entry[n] if findings.has_codebook and k == 0 else -1
+            row["Best entry"] = findings.entry_name(entry) if entry >= 0 else ""
             for name, values in powers.items():
                 row[_TITLES[name]] = _cell(values[n, k], unit if name.endswith("dbm") else "dB")
             rows.append(row | {"Pattern": hexes[n] * (k == 0)})
     header = [title for title in rows[0] if any(row[title] for row in rows)]
-    remark = f"{len(points):,} of {len(hexes):,} points are listed. `export` gives them all."
+    remark = f"{len(points):,} of {len(hexes):,} points are listed. An export has them all."
     cells = [[row[title] for title in header] for row in rows]
     return Table(header, cells, remark * (len(points) < len(hexes)))
 
@@ -81,7 +82,7 @@ def entries_table(findings: PointFindings) -> Table:
     """The patterns behind the names in the figures."""
     recording, entries = findings.recording, findings.results.shared_entries
     surface, codebook, rows = recording.surface, recording.codebook, []
-    if codebook is not None:
+    if codebook is not None and findings.has_codebook:
         rows = [[findings.entry_name(n), surface.to_hex(codebook[n])] for n in entries[:_MOST_ROWS]]
     remark = f"The first {len(rows)} of {len(entries):,}." * (len(rows) < len(entries))
     return Table(["Pattern", "Hex"], rows, remark)

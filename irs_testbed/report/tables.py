@@ -11,6 +11,7 @@ from irs_testbed.analysis.answer import interval_of
 from irs_testbed.analysis.groups import describe_groups
 from irs_testbed.core.arrays import Floats
 from irs_testbed.core.reading import FREQUENCY
+from irs_testbed.core.recording import Recording
 from irs_testbed.core.text_files import reading
 from irs_testbed.core.units import format_duration, format_point
 from irs_testbed.report.canvas import score_label
@@ -96,14 +97,21 @@ def events(findings: Basics) -> Table:
     return Table(["Time", "Readings before", "Event", "Device", "Message"], rows)
 
 
+def count_readings(recording: Recording) -> tuple[int, int]:
+    """The training readings, and the others. A run's trace counts once, as it does in a budget."""
+    numbers = recording.numbers if recording.is_run else np.arange(len(recording.kinds))
+    n_training = len(np.unique(numbers[recording.training]))
+    return n_training, len(np.unique(numbers)) - n_training
+
+
 def provenance(findings: Basics) -> dict[str, str]:
     recording, method = findings.recording, findings.method
     run = recording if recording.is_run else None
-    surface, n_training = recording.surface, recording.training.sum()
+    surface = recording.surface
     facts = {"Run" if run else "Log": str(recording.path)}
     if run:
         facts |= {"Status": str(run.status), "Created": _time(run.created_s)}
-        used = [result["strategy"] for result in run.results] if len(run.points) > 1 else []
+        used = [r["strategy"] for r in run.results if "strategy" in r and len(run.points) > 1]
         usual = (run.result or run.profile["campaign"])["strategy"]
         facts["Strategy"] = ", ".join(dict.fromkeys(used)) or usual
         if "frequency" in run.profile and FREQUENCY not in run.axes:
@@ -116,7 +124,7 @@ def provenance(findings: Basics) -> dict[str, str]:
         facts["Read as"] = recording.layout or ""
     simulated = " (SIMULATED)" if recording.simulated else ""
     facts["Backend"] = (recording.backend or "not recorded in the log") + simulated
-    facts["Readings"] = f"{n_training:,} training, {len(recording.kinds) - n_training:,} checks"
+    facts["Readings"] = "{:,} training, {:,} checks".format(*count_readings(recording))
     if recording.time_s is not None and len(recording.time_s) > 1:
         facts["Readings"] += f", over {format_duration(recording.time_s[-1] - recording.time_s[0])}"
     if recording.axes and len(recording.points) == 1:

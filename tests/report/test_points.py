@@ -15,7 +15,7 @@ from irs_testbed.report.curves import with_angle
 from irs_testbed.report.page import write_report
 from irs_testbed.report.point_charts import charts_of
 from irs_testbed.report.point_findings import investigate_points
-from irs_testbed.report.point_tables import results_table
+from irs_testbed.report.point_tables import headlines, results_table
 
 ANGLES_DEG, CODEBOOK = [-40, -20, 0, 20, 40, 60], beams(3)
 HOSTILE = "_<b>$\\x{$"
@@ -131,3 +131,27 @@ def test_axes_that_change_together_are_drawn_in_the_order_measured(run):
     _, _, lines = drawn(track, "tuned-point")
     assert lines["Best training pattern"][0].tolist() == list(range(1, 19))
     assert len(drawn(track, "heat-map")[1].collections[0].get_offsets()) == 18
+
+
+def test_a_trace_counts_as_one_reading(run):
+    assert headlines(investigate_points(run, run.method))[-1] == ("18", "Training readings")
+
+
+def test_a_full_turn_is_closed_and_equal_neighbours_share_a_panel(tmp_path):
+    def field(pattern, at):  # the first pattern wins up to 90 degrees, and the second beyond
+        return np.array([1 + 0j + np.array_equal(pattern, CODEBOOK[int(at["table_deg"] > 90)])])
+
+    stops = [{"table_deg": float(angle)} for angle in range(0, 360, 45)]
+    recording = open_run(build_run(tmp_path / "run", stops, CODEBOOK, field=field))
+    _, _, lines = drawn(recording, "tuned-table_deg")
+    np.testing.assert_allclose(np.degrees(lines["Tuned, measured"][0]), range(0, 361, 45))
+    assert "Best training pattern" not in lines  # it would lie under the tuned curve
+    titles = [axes.get_title() for axes in drawn(recording, "patterns")[1].figure.axes[:-1]]
+    assert titles == ["table 0 to 90 deg", "table 135 to 315 deg"]
+
+
+def test_a_shared_pattern_is_not_drawn_against_each_points_own_best(run):
+    shared = {"pattern_hex": run.results[-1]["pattern_hex"]}
+    results = [result | shared if result["pattern_hex"] else result for result in run.results]
+    caption, _, lines = drawn(replace(run, results=results), "tuned-table_deg")
+    assert "the same at all" in caption and "Best training pattern" not in lines
