@@ -14,6 +14,7 @@ from irs_testbed.cli.source_options import (
     SourceOptions,
     with_source_options,
 )
+from irs_testbed.cli.tune_all import TuneAllOption, with_shared_patterns
 from irs_testbed.console import terminal
 from irs_testbed.core.errors import InputError
 
@@ -45,6 +46,7 @@ def export(
     out: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Default: standard output.")
     ] = None,
+    tune_all: TuneAllOption = None,
     force: ForceOption = False,
 ) -> None:
     """Write the readings, or the winning patterns, for other programs."""
@@ -53,7 +55,9 @@ def export(
     from irs_testbed.console.analysis import print_caveats
 
     form = form or _format_of(out)
-    recording, method = options.load(source)
+    if tune_all and form in (Format.CSV, Format.S2P):
+        raise InputError(f"{form} holds only readings. With --tune-all, add --format codebook.")
+    recording, method = with_shared_patterns(*options.load(source), tune_all)
     if out is None or str(out) == "-":
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8")  # as in a file, whatever the pipe's code page
@@ -67,6 +71,7 @@ def export(
 
 def _format_of(out: Path | None) -> Format:
     ending = out.suffix[1:].lower() if out and str(out) != "-" else Format.CSV
+    ending = Format.CODEBOOK if ending == "json" else ending
     if ending not in list(Format):
         raise InputError(f"{out} does not show a format. Add --format {'|'.join(Format)}.")
     return Format(ending)

@@ -11,6 +11,7 @@ from irs_testbed.cli.source_options import (
     SourceOptions,
     with_source_options,
 )
+from irs_testbed.cli.tune_all import TuneAllOption, with_shared_patterns
 from irs_testbed.console import terminal
 from irs_testbed.core.summary import INCONCLUSIVE_EXIT_CODE
 
@@ -32,6 +33,7 @@ def report(
             metavar="CONDITION", help="A log's angle in degrees, if its name does not say."
         ),
     ] = None,
+    tune_all: TuneAllOption = None,
     force: ForceOption = False,
 ) -> None:
     """Write one HTML page about a run or a log. It needs no network."""
@@ -41,6 +43,7 @@ def report(
 
     recording, method = options.load(source)
     recording = with_angle(recording, angle) if angle else recording
+    recording, method = with_shared_patterns(recording, method, tune_all)
     path = out or default_path(recording)
     verb = "Replaced" if path.exists() else "Wrote"
     findings = write_report(recording, method, path, figures, force)

@@ -20,6 +20,7 @@ from irs_testbed.lab.interrupts import StopRequest
 from irs_testbed.lab.opening import holding_run
 from irs_testbed.lab.setup import load_setup
 from irs_testbed.lab.simulated import make_world
+from irs_testbed.logs import read_codebook
 from irs_testbed.measurement.events import Reached
 from irs_testbed.strategies import STRATEGIES
 from support import (
@@ -359,3 +360,16 @@ def test_a_shared_pattern_may_weaken_a_strong_point_without_a_warning(tmp_path):
     boresight, aside = campaign(swept(tmp_path, angles, **keys)).points
     assert boresight["gain_db"][0] < -1 and aside["gain_db"][0] > 3
     assert not any("worse than all zeros" in note for note in boresight["notes"])
+
+
+def test_report_and_export_find_one_pattern_for_an_axis_afterwards(tmp_path):
+    profile = swept(tmp_path, ANGLES, simulation={"jitter": 0.002})
+    run, setup = campaign(profile).run, load_setup(profile)
+    cli("export", run, "--tune-all", "table", "--out", tmp_path / "one.json")
+    [pattern] = np.unique(read_codebook(tmp_path / "one.json", setup.surface), axis=0)
+    every = setup.surface.expand(np.array([*product([0, 1], repeat=8)]))
+    truths = [make_world(setup).truth(None, None, {"table": deg}) for deg in (-20, 0, 20)]
+    worst_dbm = np.min([truth.true_dbm([pattern, *every]) for truth in truths], axis=0)
+    assert worst_dbm[0] == pytest.approx(worst_dbm.max(), abs=0.02)
+    cli("report", run, "--tune-all", "table")
+    assert (tmp_path / "run" / "report.html").read_text().count(setup.surface.to_hex(pattern)) == 3
