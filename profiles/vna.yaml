@@ -1,6 +1,9 @@
-# A network analyzer as both transmitter and receiver, through the `scpi` driver: port 1 feeds one
-# antenna and port 2 listens on the other. Written for an R&S ZNB from a public driver's commands;
-# not tested on a real one. docs/receivers.md explains each key, and has a Keysight PNA.
+# How to describe a network analyzer that has no driver here. For a PNA, ENA, ZNB, Copper Mountain
+# or NanoVNA, start from wideband.yaml: their drivers keep the phase and your calibration, and read
+# a band in one trace. This profile resets the analyzer, and reads power at one frequency.
+#
+# The commands are an R&S ZNB's, from a public driver, and have not been tested on a real one.
+# docs/receivers.md explains each key.
 #
 #   irs-testbed campaign run profiles/vna.yaml --backend emulator
 

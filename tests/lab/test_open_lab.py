@@ -150,3 +150,16 @@ def test_a_signal_while_the_lab_opens_turns_rf_off(tmp_path):
         done = subprocess.run([sys.executable, "-c", script], timeout=PATIENCE_S)
     switched = [line for line in record.read_text().splitlines() if "transmitting" in line]
     assert done.returncode == 143 and "true" in switched[-2] and "false" in switched[-1]
+
+
+def test_tune_gives_up_on_a_lost_signal_after_about_230_calls():
+    surface, noise, calls = Surface(4, 4), np.random.default_rng(0), []
+    room = Simulation(surface, "paper", receivers=1)
+
+    def measure(pattern):
+        calls.append(pattern)
+        return room.measure(pattern) if len(calls) <= 40 else noise.normal(-140)
+
+    with pytest.raises(IrsError, match="lost the signal"):
+        tune(surface, measure, 100, "random")
+    assert len(calls) - 40 == pytest.approx(230, abs=10)
