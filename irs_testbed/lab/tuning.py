@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import asdict, astuple, replace
 from typing import Any
 
 from irs_testbed.core.arrays import Ints
@@ -14,7 +14,7 @@ from irs_testbed.measurement.effect import NO_EFFECT
 from irs_testbed.measurement.events import Started
 from irs_testbed.measurement.training import Checks, Training
 from irs_testbed.measurement.tuning import Outcome, tuning
-from irs_testbed.strategies.base import Task
+from irs_testbed.strategies.base import Forecast, Task
 from irs_testbed.strategies.catalog import Choice, Supervised, name_of
 
 
@@ -53,14 +53,24 @@ def trainer(
     done = sum(reading.kind == TRAINING for reading in stored)
     choice, task = lab.link.resolve(choice, task, lab.at)
     planned = rehearse(choice, task, len(lab.receivers if columns is None else columns))
-    lab.hear(Started(task, planned, stored))
+    # A trace steers as several sets of receivers, but is shown as one: the mean over its band.
+    k, goal = len(lab.receivers), task.objective
+    shown, excess_db = task, 0.0
+    if columns is not None:
+        shown = replace(task, objective=goal.for_first(k))
+        excess_db = float(goal.score_db(0 * columns) - shown.objective.score_db([0] * k))
+    lab.hear(Started(shown, planned, stored))
     lab.link.rig.expect(lambda: foreseen_patterns(choice, task, routine, done))
 
     def make() -> Training:
         strategy = Supervised(choice, task)
-        lab.forecast = strategy.strategy.forecast
+        lab.forecast = lambda: _lowered(strategy.strategy.forecast(), excess_db)
         return Training(
             strategy, routine, lab.hear, done, slice(None) if columns is None else columns
         )
 
     return make
+
+
+def _lowered(forecast: Forecast | None, by_db: float) -> Forecast | None:
+    return forecast and Forecast(*(score_db - by_db for score_db in astuple(forecast)))

@@ -13,7 +13,9 @@ from benchmarks.sweeps import audit, soak
 from irs_drivers.positioners import manual
 from irs_drivers.positioners.innco import Innco
 from irs_testbed import IrsError, analyze, open_lab, open_run
-from irs_testbed.campaign.running import resume_campaign
+from irs_testbed.campaign.running import resume_campaign, run_campaign
+from irs_testbed.console.progress import Progress
+from irs_testbed.core.backends import Backend
 from irs_testbed.core.reading import Reading
 from irs_testbed.lab.emulated_bench import emulated_bench, write_pointed_profile
 from irs_testbed.lab.interrupts import StopRequest
@@ -373,3 +375,14 @@ def test_report_and_export_find_one_pattern_for_an_axis_afterwards(tmp_path):
     assert worst_dbm[0] == pytest.approx(worst_dbm.max(), abs=0.02)
     cli("report", run, "--tune-all", "table")
     assert (tmp_path / "run" / "report.html").read_text().count(setup.surface.to_hex(pattern)) == 3
+
+
+def test_the_console_scores_a_trace_as_the_mean_over_its_band(monkeypatch, tmp_path):
+    profile, progress = swept(tmp_path, BAND | {"tune": "all"}, receivers=VNA), Progress()
+    monkeypatch.setattr("irs_testbed.lab.lab._FORECAST_INTERVAL_S", 0)
+    keys = "strategy=adaptive", "objective=weighted-sum", "weights.s21=2"
+    setup = load_setup(profile, [f"campaign.{key}" for key in keys])
+    summary = run_campaign(setup, Backend.SIM, tmp_path / "run", progress.hear, StopRequest())
+    mean_mw = np.mean([10 ** (point["measured_dbm"][0] / 10) for point in summary.points])
+    assert progress.training == 40
+    assert progress.forecast.score_db == pytest.approx(10 * np.log10(2 * mean_mw), abs=2)
