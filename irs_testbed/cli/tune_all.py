@@ -1,7 +1,7 @@
 """`--tune-all` for `report` and `export`."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,6 +10,7 @@ from irs_testbed.console.counter import counter
 from irs_testbed.core.errors import InputError
 
 if TYPE_CHECKING:
+    from irs_testbed.analysis.answer import Analysis
     from irs_testbed.core.recording import Method, Recording
 
 TuneAllOption = Annotated[
@@ -30,18 +31,21 @@ def with_shared_patterns(
         raise InputError(f"{recording.path} only names its patterns. Add --codebook.")
     with counter(terminal.err) as progress:
         found = analyze_points(recording, method, names, progress)
-    if not isinstance(found, Analyses):
+    if not isinstance(found, Analyses) or len(found.points) == 1:
         return recording, method
-    results = list(found.records())
-    for point, result in zip(found.points, results, strict=True):
-        if point.pattern is None and point.ranking and not point.is_inconclusive:
-            pattern = point.recording.patterns[point.ranking.rows[0]]  # measured, but not fitted
-            result |= {
-                "pattern": pattern.tolist(),
-                "pattern_hex": recording.surface.to_hex(pattern),
-            }
-    note = (
-        f"One pattern was chosen for every {' and '.join(names)}. Measure it to confirm its gain."
-    )
-    shared = replace(recording, results=results, notes=[*recording.notes, note])
+    notes = [
+        *found.notes,
+        f"One pattern was chosen for all values of {' and '.join(names)}.",
+    ]
+    shared = replace(recording, results=[*map(_result, found.points)], notes=notes)
     return shared, replace(method, is_chosen=False)  # or each point would be fitted again
+
+
+def _result(point: "Analysis") -> dict[str, Any]:
+    result = point.to_record() | {"at": point.at, "objective": None}
+    if point.pattern is None and point.ranking:  # it was chosen by its readings, without a fit
+        pattern = point.recording.patterns[point.ranking.rows[0]]
+        result["pattern"] = pattern.tolist()
+        result["pattern_hex"] = point.recording.surface.to_hex(pattern)
+        result["predicted_dbm"] = point.ranking.power_dbm[0].tolist()
+    return result

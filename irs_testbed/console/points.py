@@ -8,7 +8,6 @@ from typing import Any
 from rich.console import Console
 
 from irs_testbed.console.terminal import cells, plain
-from irs_testbed.core.reading import Point
 from irs_testbed.core.summary import INCONCLUSIVE
 from irs_testbed.core.units import format_point
 
@@ -34,7 +33,9 @@ def print_points(console: Console, points: Iterable[dict[str, Any]]) -> None:
     console.out("\n".join(lines))
 
 
-def point_notes(points: Iterable[tuple[Point, dict[str, Any]]], said: list[str]) -> list[str]:
+def point_notes(
+    points: Iterable[tuple[dict[str, Any], dict[str, Any]]], said: list[str]
+) -> list[str]:
     """The notes of each point's result, but not those already `said` of the whole.
 
     Of notes that differ only in their figures, the first is given.

@@ -119,9 +119,9 @@ def heat_map(figure: Figure, findings: PointFindings) -> str | None:
         return None
     shown = findings.slice_over(sorted(axes, key=lambda axis: -len(axis.values))[:2])
     power_dbm, places = findings.levels[findings.main_level], map(shown.coordinates, shown.running)
-    if not np.isfinite(power_dbm[shown.points]).any():
-        return None
     rulers = list(zip(shown.running, places, strict=True))
+    if not np.isfinite(power_dbm[shown.points]).any() or min(len(r[1]) for r in rulers) < 2:
+        return None
     is_grid = len(rulers[0][1]) * len(rulers[1][1]) <= _MOST_CELLS_PER_POINT * len(shown.points)
     for panel, column, label in _panels(figure, findings):
         x, y = (
@@ -195,7 +195,7 @@ def patterns(figure: Figure, findings: PointFindings) -> str | None:
     for span in spans:
         first, last = recording.points[span[0]], recording.points[span[-1]]
         lines = [_between(name, first[name], last[name]) for name in varied if name in first]
-        titles.append("\n".join(canvas.drawable(lines, "Setting", longest=32)))
+        titles.append("\n".join(canvas.drawable(lines, "Setting", longest=32)) or "not set")
     draw_gallery(figure, recording.surface, titles, [records[s[0]]["pattern"] for s in spans])
     at = recording.points[points[0]]
     held = {a.name: at[a.name] for a in findings.axes if a not in axes and a.name in at}

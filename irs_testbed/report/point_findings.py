@@ -81,7 +81,7 @@ class PointFindings(Basics):
     def is_one_pattern(self, shown: Slice) -> bool:
         """Whether several points of the slice have a winner, and all have the same."""
         hexes = [text for n in shown.points if (text := self.results.records[n].get("pattern_hex"))]
-        return len(hexes) > 1 and len(set(hexes)) == 1
+        return len(hexes) > 1 and len(set(hexes)) == 1 and self.main_level != BEST_ENTRY
 
     @cached_property
     def tuned_levels(self) -> dict[str, Floats]:
@@ -115,6 +115,7 @@ class PointFindings(Basics):
 def investigate_points(recording: Recording, method: Method) -> PointFindings:
     results, notes = find_results(recording, method)
     notes = [*recording.notes, *(recording.result or {}).get("notes", []), *notes]
+    notes = list(dict.fromkeys(notes))
     return PointFindings(
         recording,
         method,

@@ -103,6 +103,13 @@ def test_a_script_with_places_gaps_and_a_second_tuning(tmp_path):
     assert ElementTree.parse(tmp_path / "figures" / "tuned-place.svg").getroot().tag.endswith("svg")
 
 
+def test_a_script_that_set_one_frequency_has_no_heat_map(tmp_path):
+    stops = [{"table_deg": 0.0}, {"table_deg": 9.0, "frequency_hz": 5e9}]
+    recording = open_run(build_run(tmp_path / "run", stops, CODEBOOK))
+    findings = investigate_points(recording, recording.method)
+    assert charts_of(findings)["heat-map"][1](Figure(), findings) is None
+
+
 def test_a_log_that_only_names_its_patterns_is_ranked(run):
     [*_, part] = run.select(run.training).split()
     labels = ["left", HOSTILE, "right", "unused"]
