@@ -41,7 +41,7 @@ class ScriptLab:
     def measure(self, patterns: ArrayLike, checks: bool = True) -> Floats:
         """One pattern to (K,) dBm, or (M, N) patterns to (M, K). Each is confirmed and stored.
 
-        `checks=False` takes a lost signal or a repeated value as it comes.
+        `checks=False` accepts a lost signal or a repeated value without waiting.
         """
         checked = self.surface.check_patterns(patterns)
         readings = self._lab.read(TRAINING, np.atleast_2d(checked), checks)
@@ -49,7 +49,7 @@ class ScriptLab:
         return power_dbm[0] if checked.ndim == 1 else power_dbm
 
     def set(self, /, **settings: float | str) -> None:
-        """Retune and move, and return once all has settled. Settings not named stay as they are.
+        """Retune and move, and return once everything has settled. Other settings are kept.
 
         The names are `frequency` (Hz), `level` (dBm) and the positioners' (degrees or metres, or a
         named place). All are checked before anything moves.
