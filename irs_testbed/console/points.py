@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rich.console import Console
@@ -34,7 +34,7 @@ def print_points(console: Console, points: Iterable[dict[str, Any]]) -> None:
 
 
 def point_notes(
-    points: Iterable[tuple[dict[str, Any], dict[str, Any]]], said: list[str]
+    points: Iterable[tuple[Mapping[str, Any], dict[str, Any]]], said: list[str]
 ) -> list[str]:
     """The notes of each point's result, but not those already `said` of the whole.
 
