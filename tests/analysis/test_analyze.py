@@ -175,3 +175,14 @@ def test_48_real_rows_are_enough(tmp_path, measured_rows):
     full, rng = analysis_of(measured_rows), np.random.default_rng(0)
     picks = [analysis_of(rng.permutation(measured_rows)[:48]).pattern for _ in range(11)]
     assert np.median(full.predicted_dbm - full.fit.predict(picks)) <= 0.1
+
+
+@pytest.mark.parametrize("count", [20, 63])
+def test_repeats_of_fitted_patterns_do_not_count_as_held_out(tmp_path, count):
+    header, *rows = write_log(tmp_path, ["ue"], 0).read_text().splitlines()
+    rows = np.random.default_rng(0).permutation(rows)[:count].tolist()
+    errors_db = []
+    for passes in (1, 8):
+        (path := tmp_path / "passes.csv").write_text("\n".join([header, *rows * passes]) + "\n")
+        errors_db.append(analyze(path).to_record()["holdout_rmse_db"])
+    assert errors_db[1] == errors_db[0] and (errors_db[1] is None) == (count == 20)
