@@ -80,7 +80,7 @@ class SourceOptions:
     separator: Annotated[
         str | None, _log("--separator", "MARK", "One character, tab or space.")
     ] = None
-    unit: Annotated[str | None, _log("--unit", "UNIT", "dBm, dBFS, dB, mW, W, ...")] = None
+    unit: Annotated[str | None, _log("--unit", "UNIT", "dBm, dB, mW, W, amplitude, ...")] = None
     where: Annotated[_Texts, _log("--where", "COLUMN=VALUE", "Use only these rows.")] = None
     sheet: Annotated[str | None, _log("--sheet", "NAME", "Of a workbook, or a struct.")] = None
     encoding: Annotated[str | None, _log("--encoding", "NAME", "Such as cp1250.")] = None

@@ -9,19 +9,21 @@ from typing import NamedTuple
 FEWEST_ELEMENTS = 4  # fewer small numbers in a row are no sign of a pattern
 LONG_HEX_DIGITS = 16  # no word, date or frequency is this long
 
-# How each unit of power is shown, whether it is linear, and the dB that turn it into that.
-POWER_UNITS: dict[str, tuple[str, bool, float]] = {
-    "dBm": ("dBm", False, 0),
-    "dBW": ("dBm", False, 30),
-    "dBFS": ("dBFS", False, 0),
-    "dB": ("dB", False, 0),
-    "W": ("dBm", True, 30),
-    "mW": ("dBm", True, 0),
-    "uW": ("dBm", True, -30),
-    "nW": ("dBm", True, -60),
-    "pW": ("dBm", True, -90),
+# How each unit of power is shown, the exponent that makes it a power (0 for decibels), and the
+# dB that turn it into what is shown.
+POWER_UNITS: dict[str, tuple[str, int, float]] = {
+    "dBm": ("dBm", 0, 0),
+    "dBW": ("dBm", 0, 30),
+    "dBFS": ("dBFS", 0, 0),
+    "dB": ("dB", 0, 0),
+    "W": ("dBm", 1, 30),
+    "mW": ("dBm", 1, 0),
+    "uW": ("dBm", 1, -30),
+    "nW": ("dBm", 1, -60),
+    "pW": ("dBm", 1, -90),
+    "amplitude": ("dB", 2, 0),  # only if the user says so: analyzers give that name to dBm
 }
-_SPELLINGS = {unit.lower(): unit for unit in POWER_UNITS} | {
+_SPELLINGS = {unit.lower(): unit for unit in POWER_UNITS if unit != "amplitude"} | {
     "\u03bcw": "uW",
     "watt": "W",
     "watts": "W",
@@ -30,10 +32,10 @@ _SPELLINGS = {unit.lower(): unit for unit in POWER_UNITS} | {
 }
 _WORDS = {"false": 0, "true": 1, "off": 0, "on": 1, "falsch": 0, "wahr": 1, "fałsz": 0, "prawda": 1}
 _MINUSES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-") | {0xFEFF: None}
-_LABEL = r"(?:[^\W\d][\w ]{0,30}[:=] *)?"
+_LABEL = r"(?:[^\W\d][\w ]{0,30}'?[:=] *'?)?"
 _DECIMAL = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(
-    rf"({_LABEL})(?:np\.\w+\(|\((?!.*\)))?({_DECIMAL})\)* *([^\W\d]*|°C?|%)(?: +#.*)?"
+    rf"({_LABEL})(?:np\.\w+\(|\((?!.*\)))?({_DECIMAL})\)* *([^\W\d]*|°C?|%):?(?: +#.*)?"
 )
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})+(?:[.,]\d+)?")  # of a frequency
 _OTHER_UNITS = re.compile(r"(?i)[kmg]?hz|deg|rad|°c?|%|[cm]?m|m?s")
@@ -41,6 +43,7 @@ _TIME = re.compile(r"\d:\d\d|\d{4}[-/._]\d\d?[-/._]\d|\d[-/.]\d\d?[-/.]\d\d|\d{8
 _DIGITS = re.compile(r"((?:(?<![^\W_])-)?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?)")
 # A board's command begins with !, and its reply with #. Python prints either as b'...\n'.
 _HEX = re.compile(_LABEL + r"(?:b')?([!#]?0[xX])?([0-9a-fA-F]+)(?:\\[rn])*")
+FRACTION = re.compile(r"\d+(?: ?dBm)?\s*")  # what follows a decimal comma
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _LIST_GAPS = re.compile(r"[\s,;\[\]()]+")
 
@@ -62,7 +65,7 @@ def tidy(cell: str) -> str:
         cell = unicodedata.normalize("NFKC", cell).translate(_MINUSES)
     if "\x1b" in cell:
         cell = _COLOUR_CODE.sub("", cell)
-    return cell.strip().removeprefix('="').strip(" '\"[]\0")
+    return cell.strip().removeprefix('="').strip(" '\"[]{}\0")
 
 
 def power_unit(text: str) -> str | None:
@@ -79,7 +82,7 @@ def as_number(cell: str) -> Number | None:
     unit = power_unit(suffix) if suffix else None
     if suffix and not unit and not _OTHER_UNITS.fullmatch(suffix):
         return None
-    words = f"{label.strip(':= ')} {'' if unit else suffix}".strip()
+    words = f"{label} {'' if unit else suffix}".strip(":=' ")
     return Number(float(digits.replace(",", ".")), unit, words)
 
 

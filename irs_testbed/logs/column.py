@@ -9,8 +9,16 @@ from typing import Any
 import numpy as np
 
 from irs_testbed.core.arrays import Floats, Ints, to_dbm
-from irs_testbed.logs.cells import Number, as_float, as_number, kind_of, tidy
-from irs_testbed.logs.names import split_unit
+from irs_testbed.logs.cells import (
+    Number,
+    as_float,
+    as_number,
+    as_trace,
+    kind_of,
+    tidy,
+    varying_numbers,
+)
+from irs_testbed.logs.names import name_clues, split_unit
 
 _SAMPLE_CELLS, _GOLDEN = 200, (5**0.5 - 1) / 2
 
@@ -43,6 +51,16 @@ class Column:
     def take(self, rows: Any) -> "Column":
         return replace(self, codes=self.codes[rows])
 
+    def filled_down(self) -> "Column":
+        """A value that stands once for the rows below it, as in merged cells, goes into each."""
+        if isinstance(self.cells, np.ndarray) or self.states is not None or "" not in self.cells:
+            return self
+        is_empty = self.codes == self.cells.index("")
+        is_remark = self.kind == "text" and not self.name
+        if is_empty[0] or is_empty.mean() < 0.5 or is_remark:
+            return self
+        return self.take(np.maximum.accumulate(np.where(is_empty, 0, np.arange(len(is_empty)))))
+
     def cell(self, code: int) -> str:
         cell = self.cells[code]
         return cell if isinstance(cell, str) else f"{cell:.15g}"
@@ -66,6 +84,10 @@ class Column:
         kinds = Counter(map(kind_of, self.sample))
         words = sum(cell.isalpha() and kind_of(cell) == "state" for cell in self.sample)  # `off`
         kinds.update(number=kinds.pop("state", 0) - words, text=words)
+        if kinds["trace"] and not name_clues(self.name) & {"power", "reading"}:
+            traces = [points for cell in self.sample if (points := as_trace(cell))]
+            if max(map(len, traces)) <= 3 and max(map(max, traces)) > -15:
+                kinds.update(text=kinds.pop("trace"))  # directions or places, such as `-40 ; 15`
         kinds = +kinds
         del kinds["empty"]
         if kinds["number"] > kinds.total() / 4:
@@ -96,8 +118,10 @@ class Column:
 
     @property
     def described(self) -> str:
-        """The name, and the words that stand in its cells: `angle=30`, `5.3 GHz`."""
-        return f"{self.name} {self._usual.words} {self._usual.unit or ''}".strip()
+        """The name, and the words that stand in its cells: `angle=30`, `5.3 GHz`, `beam_7`."""
+        fields = varying_numbers(self.sample) if self.kind == "text" and not self.name else None
+        words = fields[0][0] if fields else self._usual.words
+        return f"{self.name} {words} {self._usual.unit or ''}".strip()
 
     @cached_property
     def levels(self) -> tuple[Ints, list[float | str]]:

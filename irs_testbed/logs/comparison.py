@@ -1,6 +1,7 @@
 """Whether two sets of readings come from one channel, where the file does not say."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -35,7 +36,17 @@ class Readings:
         one, other = (rows[settings[rows] == settings[other[0]]] for rows in (one, other))
         return self._regression_differs(one[-_MOST_ROWS:], other[:_MOST_ROWS])
 
-    def correlation(self, one: Ints, other: Ints) -> tuple[float, int]:
+    def are_noisy_repeats(self, parts: list[Ints]) -> bool:
+        """The parts scatter, but have one level, and rank the patterns alike beyond chance."""
+        parts = parts[:: 1 + len(parts) // 8]
+        found, counts = np.array([self._correlation(*pair) for pair in combinations(parts, 2)]).T
+        if found.max() > 0.95 and found.min() < 0.7:  # quiet readings, and a change
+            return False
+        levels_db = [20 * np.log10(self._amplitudes(rows).mean()) for rows in parts]
+        is_level = np.ptp(levels_db) < 3 * _DRIFT_DB
+        return bool(is_level and found @ counts > 3 * np.sqrt(counts.sum()))
+
+    def _correlation(self, one: Ints, other: Ints) -> tuple[float, int]:
         """Of the readings of the patterns that both sets have, and how many those are."""
         mine, theirs, _ = self._shared(one, other, np.zeros_like(self.patterns))
         if len(mine) < _FEWEST_SHARED or not (np.ptp(mine) and np.ptp(theirs)):

@@ -89,12 +89,14 @@ def find_axes(table: Table, readings: Readings) -> list[Axis]:
         shape = _shape_clues(axis.ids, readings.patterns)
         if "held" not in shape and weigh("condition", column) >= 3:
             axis = _without_jitter(table, axis)
-        if (merit := weigh("condition", column, *shape)) >= 3:
+        merit = weigh("condition", column, *shape)
+        if merit >= 3 and (shape or "beside" not in axis.clues):  # unlike a frequency's offset
             axes.append(axis)
         elif shape and merit >= 0:
             doubtful.append((merit, axis))
         elif merit >= 0 and not clues(column) & {"counter", "weak", "text"}:
-            moving += [axis] * ("smooth" in clues(column) or "fractional" in clues(column))
+            is_bare = "fractional" in clues(column) and not column.name
+            moving += [axis] * ("smooth" in clues(column) or is_bare)
     doubtful.sort(key=lambda entry: entry[0])
     for n, (merit, axis) in enumerate(doubtful):
         others = points_of([*axes, *(later for _, later in doubtful[n + 1 :])], len(table.live))
@@ -103,6 +105,10 @@ def find_axes(table: Table, readings: Readings) -> list[Axis]:
     axes += _track(table, moving, points_of(axes, len(table.live)), readings)
     if table.is_export:
         return axes
+    named = [a for a in axes if a.column not in stated and a.clues & {"setting", "file"}]
+    if named and points_of(named, len(table.live)).max() + 1 == len(table.live) > 3:
+        where = table.label([axis.column or 0 for axis in named])  # they may describe the pattern
+        table.notes.append(guess(where, ",".join(axis.name for axis in named), True))
     return sorted((axis for axis in axes if len(axis.values) > 1), key=_outermost_first)
 
 
@@ -112,10 +118,6 @@ def _outermost_first(axis: Axis) -> tuple[int, int]:
 
 def _axis(table: Table, c: int, exact: bool) -> Axis:
     column, (ids, values) = table[c], table[c].levels
-    if "" in values and values[0] != "" and (is_empty := ids == values.index("")).mean() > 0.5:
-        ids = ids[np.maximum.accumulate(np.where(is_empty, 0, np.arange(len(ids))))]  # merged cells
-        ids, first = renumbered(ids)
-        values = [values[i] for i in column.levels[0][first]]
     axis = Axis(table.key(c), ids, values, c, table.label([c]), clues(column))
     is_text = np.array([isinstance(value, str) for value in values])
     if exact or is_text.all() or is_text[ids].sum() > max(len(ids) / 50, 1):
@@ -177,7 +179,7 @@ def _shape_clues(ids: Ints, patterns: Ints) -> list[str]:
         return ["held", "crossed"]
     lengths = np.diff([0, *(np.flatnonzero(np.diff(ids)) + 1), len(ids)])
     is_regular = np.mean(lengths == np.median(lengths)) > 0.7 and np.median(lengths) >= 4
-    if is_regular or lengths.mean() >= 16:
+    if is_regular or (lengths.mean() >= 16 and np.quantile(lengths, 0.3) > 2):
         return ["held"]
     is_cyclic = len(ids) >= 4 * n_values and (ids[n_values:] == ids[:-n_values]).all()
     return ["cyclic"] if is_cyclic else []
@@ -187,7 +189,7 @@ def _follows_readings(column: Column, axis: Axis, readings: Readings) -> bool:
     """It describes the pattern, or is a search's best reading so far."""
     n_patterns = len(np.unique(readings.patterns))
     n_pairs = renumbered(axis.ids, readings.patterns)[0].max() + 1
-    recurs = np.count_nonzero(np.diff(axis.ids)) >= 2 * len(axis.values)
+    recurs = np.count_nonzero(np.diff(axis.ids)) + 1 >= 2 * len(axis.values)
     if recurs and n_pairs == n_patterns <= len(axis.ids) / 2:
         return weigh("condition", column) < 3 or n_pairs == len(axis.values)
     is_weak = column.kind == "number" and {"weak", "fractional"} <= clues(column)
@@ -199,6 +201,11 @@ def _splits(table: Table, axis: Axis, if_unknown: bool, others: Ints, readings: 
     if renumbered(others, axis.ids)[0].max() == others.max():
         return False
     first, *rest = rows_by_group(axis.ids)
+    is_inner = np.mean(np.diff(readings.patterns)[np.diff(axis.ids) != 0] == 0) >= 0.5
+    if "repeat" in axis.clues and is_inner:  # each pattern was read several times in a row
+        return False
+    if "tally" in axis.clues and len(rest) > 1 and readings.are_noisy_repeats([first, *rest]):
+        return False
     rest = rest[:: 1 + len(rest) // _MOST_COMPARISONS] + rest[-1:]
     verdicts = [readings.differ(first, rows, others) for rows in rest]
     splits = True in verdicts or (if_unknown and None in verdicts)

@@ -20,7 +20,7 @@ from irs_testbed.logs.formats.traces import TOUCHSTONE, Trace, read_trace
 from irs_testbed.logs.formats.workbook import read_workbook
 from irs_testbed.logs.options import LogOptions, Progress, no_progress
 from irs_testbed.logs.powers import reduced
-from irs_testbed.logs.table import EXPORT_COLUMNS, Table
+from irs_testbed.logs.table import EXPORT_COLUMNS, Table, check_limit
 
 CBK_MARK = b"RISCBK"
 _NOT_READ = {
@@ -48,10 +48,7 @@ def first_bytes(path: Path) -> bytes:
         size_bytes = path.stat().st_size
         if not path.is_file():
             raise InputError(f"{path} is not a file. Give the path of a saved file.")
-        if size_bytes > MAX_LOG_BYTES:
-            raise InputError(
-                f"{path} is past the limit of {MAX_LOG_BYTES:,} bytes. Split the file."
-            )
+        check_limit(path, size_bytes, MAX_LOG_BYTES, "bytes")
         with path.open("rb") as file:
             return file.read(4096)
 

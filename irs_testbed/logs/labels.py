@@ -1,20 +1,36 @@
 """Patterns that a log gives only by number or name."""
 
-import re
-
 import numpy as np
 
 from irs_testbed.core.errors import excerpt
 from irs_testbed.core.surface import Surface
-from irs_testbed.logs.cells import LONG_HEX_DIGITS
+from irs_testbed.logs.cells import LONG_HEX_DIGITS, kind_of
 from irs_testbed.logs.codebook import Codebook
 from irs_testbed.logs.column import Column, renumbered
+from irs_testbed.logs.names import name_clues
 from irs_testbed.logs.patterns import BLANK, is_mangled, mangled_error
 from irs_testbed.logs.roles import CLEAR_LEAD, clues, weigh
-from irs_testbed.logs.table import NO_PATTERN, Table
+from irs_testbed.logs.table import COMMENT, NO_PATTERN, REPEATED_HEADER, TITLE, Table
 
 _LEAST_MERIT = 1.5
-_SUMMARY = re.compile(r"(?i)(total|sum|summe|suma|mean|average|avg|median|mittelwert):?")
+
+
+def titles_as_patterns(table: Table) -> None:
+    """A line such as `Beam 3`, or a line of hex, above readings that name no pattern themselves."""
+    titles = {
+        number: heading.text.strip(" :=-*#")
+        for number, heading in table.headings.items()
+        if heading.reason in (TITLE, COMMENT)
+        and (kind_of(heading.text) == "pattern" or "pattern" in name_clues(heading.text))
+    }
+    if len(set(titles.values())) < 2 or table.having("pattern"):
+        return
+    if any(it.kind == "pattern" or weigh("pattern", it) >= _LEAST_MERIT for it in table.columns):
+        return
+    above = np.searchsorted([*titles], table.numbers)
+    table.columns.append(Column("title", ["", *titles.values()], above, "pattern"))
+    kept = (n for n, it in table.headings.items() if it.reason != REPEATED_HEADER)
+    table.headings = {n: table.headings[n] for n in kept if n not in titles}
 
 
 def label_merits(table: Table, codebook: Codebook | None) -> dict[int, float]:
@@ -22,15 +38,20 @@ def label_merits(table: Table, codebook: Codebook | None) -> dict[int, float]:
     columns = {c: table[c] for c in table.free if table[c].kind in ("number", "text")}
     columns = {c: it for c, it in columns.items() if weigh("pattern", it) > -2 or it.role == "file"}
     # A count of the rows changes fastest and has the most values, whatever the log holds.
-    rivals = [c for c in columns if "counter" not in clues(columns[c])]
+    rivals = [c for c in columns if not clues(columns[c]) & {"counter", "leaps"}]
     if all(clues(columns[c]) & {"constant", "room climate"} for c in rivals):
         rivals = list(columns)
     changes = {c: int(np.count_nonzero(np.diff(columns[c].levels[0]))) for c in rivals}
     counts = {c: len(columns[c].levels[1]) for c in rivals}
+    has_own = any(not it.role and weigh("pattern", it) > _LEAST_MERIT for it in columns.values())
+    steps_db = np.abs(np.diff(table[table.having("power")[0]].values))
     merits = {}
     for c, column in columns.items():
-        more = ["file name"] * (table.columns[c].role == "file")
+        more = ["file name"] * (column.role == "file" and not has_own)
         more += ["fastest"] * (changes.get(c, 0) > 0.9 * max(changes.values()))
+        if 2 < np.count_nonzero(moves := np.diff(column.levels[0])) < 0.6 * len(moves):
+            is_repeated = np.median(steps_db[moves != 0]) > 5 * np.median(steps_db[moves == 0])
+            more += ["moves the power"] * bool(is_repeated)
         more += ["most values"] * (counts.get(c, 0) == max(counts.values()) > 1)
         more += ["many names"] * (column.kind == "text" and "most values" in more and counts[c] > 4)
         if codebook:
@@ -45,13 +66,9 @@ def _find_labels(table: Table, codebook: Codebook | None) -> list[int]:
     table.assign(chosen, "pattern")
     for c in chosen:
         ids, values = table[c].levels
-        texts = [value if isinstance(value, str) else None for value in values]
-        if table[c].kind == "number":
-            unusable = np.array([text is not None for text in texts])
-            unusable &= unusable[ids].mean() < 0.3 and not (codebook and codebook.names)
-        else:
-            unusable = np.array([bool(_SUMMARY.fullmatch(text or "")) for text in texts])
-        table.skip((unusable | [text == "" for text in texts])[ids], NO_PATTERN)
+        is_stray = np.array([isinstance(value, str) for value in values])  # a word among numbers
+        is_stray &= is_stray[ids].mean() < 0.3 and not (codebook and codebook.names)
+        table.skip((is_stray | [value == "" for value in values])[ids], NO_PATTERN)
     form = "numbers" if table[chosen[0]].kind == "number" else "names"
     table.layout.append(f"pattern {form} in {table.label(chosen)}")
     return chosen
@@ -68,9 +85,12 @@ def _best(table: Table, merits: dict[int, float]) -> list[int]:
         lone = [c for c in table.free if clues(table[c]) - {"from one"} == {"constant", "whole"}]
         merits = {c: 0.0 for c in lone if not table[c].name and table[c].values[0] >= 0}
     if not merits:
+        wide = " If each column or row is one, say which: --wide patterns or --wide conditions."
         raise table.error(
             f"found no pattern in {excerpt(table.row_text(table.live[0]))}. A pattern is hex, one "
             "column per element, a number or a name. Name its column with --pattern."
+            + wide
+            * (len(table.having("power")) > 1)
         )
     top = max(merits, key=lambda c: merits[c])
     ids = table[top].levels[0]
@@ -84,7 +104,8 @@ def _best(table: Table, merits: dict[int, float]) -> list[int]:
 
     rivals = [c for c in merits if c != top and not says_the_same(c)]
     if "pattern" in clues(table[top]):  # one column per board, or per angle of a beam
-        named = [c for c in table.free if "pattern" in clues(table[c])]
+        ours = clues(table[top]) & {"pattern", "radio"}  # a radio's beam is not the surface's
+        named = [c for c in table.free if clues(table[c]) & {"pattern", "radio"} == ours]
         joint = [c for c in named if table[c].name[:-1] == table[top].name[:-1]]
         joint += [c for c in named if "steering" in clues(table[c]) and not says_the_same(c)]
         if len(joint := sorted({top, *(c for c in joint if table[c].name != table[top].name)})) > 1:
@@ -94,7 +115,13 @@ def _best(table: Table, merits: dict[int, float]) -> list[int]:
             f"{table.label(sorted([top, *close]))} could each be the pattern's number or name. "
             "Say which with --pattern COLUMN."
         )
-    same = [c for c in merits if c != top and c not in rivals and "counter" not in clues(table[c])]
+    counters = [c for c in merits if "counter" in clues(table[c])]
+    if near := [c for c in rivals if merits[c] > merits[top] - 2 and c not in counters]:
+        table.notes.append(
+            f"The patterns were taken from {table.label([top])}. If they are in "
+            f"{table.label(near)}, say so with --pattern COLUMN."
+        )
+    same = [c for c in merits if c != top and c not in rivals and c not in counters]
     table.assign(same, "alias")
     return [top]
 

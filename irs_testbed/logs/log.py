@@ -11,12 +11,14 @@ from irs_testbed.core.limits import MAX_RECEIVERS
 from irs_testbed.core.reading import TRAINING
 from irs_testbed.core.recording import Recording
 from irs_testbed.core.surface import Surface
+from irs_testbed.logs.cells import FEWEST_ELEMENTS
 from irs_testbed.logs.codebook import open_codebook
 from irs_testbed.logs.column import numbered, renumbered
 from irs_testbed.logs.comparison import Readings
 from irs_testbed.logs.conditions import choose_rows, skip_generator_off
 from irs_testbed.logs.files import open_table
-from irs_testbed.logs.labels import label_patterns
+from irs_testbed.logs.labels import label_patterns, titles_as_patterns
+from irs_testbed.logs.names import SUMMARY
 from irs_testbed.logs.options import LogOptions, Progress, no_progress
 from irs_testbed.logs.patterns import decode_patterns
 from irs_testbed.logs.points import about_series, all_axes, by_receiver, choose_series, points_at
@@ -24,8 +26,8 @@ from irs_testbed.logs.power_columns import find_powers, receiver_names
 from irs_testbed.logs.powers import read_phases, read_powers
 from irs_testbed.logs.roles import clues
 from irs_testbed.logs.states import plainest_surface
-from irs_testbed.logs.table import EXPORT_COLUMNS, Table
-from irs_testbed.logs.wide import stack, stack_blocks, what_columns_are
+from irs_testbed.logs.table import EXPORT_COLUMNS, Table, check_limit
+from irs_testbed.logs.wide import as_one_trace, stack, stack_blocks, what_columns_are
 
 
 @np.errstate(all="ignore")  # cells may hold any number, and results are checked
@@ -43,6 +45,7 @@ def read_log(
     """
     options = options or LogOptions()
     table = stack_blocks(open_table(path, surface, options, progress))
+    _skip_summaries(table)
     table, pattern, powers = _assign_roles(table, surface, options, slots)
     choose_rows(table, about_series(table, options.where, False))
     power_dbm, units = read_powers(table, powers, options)
@@ -97,6 +100,19 @@ def read_log(
     )
 
 
+def _skip_summaries(table: Table) -> None:
+    """Rows such as `Mean`. In a list of names, or in many rows, `max` is a pattern or a search."""
+    first = table[0]
+    if first.role is None and not isinstance(first.cells, np.ndarray):
+        names = ("min", "max") if first.kind == "text" and table.width <= FEWEST_ELEMENTS else ()
+        words = [
+            bool(SUMMARY.fullmatch(c)) and not c.lower().startswith(names) for c in first.cells
+        ]
+        rows = np.array(words)[first.codes]
+        if not (rows[0] or (rows[1:] & (np.diff(first.codes.astype(int)) == 0)).any()):
+            table.skip(rows, "a summary of the other rows")
+
+
 def _assign_roles(
     table: Table, surface: Surface | None, options: LogOptions, slots: Sequence[int] | None
 ) -> tuple[Table, int, list[int]]:
@@ -114,6 +130,8 @@ def _assign_roles(
             table.assign(table.find(names, f"--{role}"), role)
 
     assign_others(only_present=True)  # stacking adds columns
+    if not options.wide:
+        titles_as_patterns(table)
     pattern = decode_patterns(table, surface, options)
     if pattern is not None and options.codebook:
         raise InputError(f"{table.path} spells out its patterns, so leave out --codebook.")
@@ -121,16 +139,15 @@ def _assign_roles(
         open_codebook(Path(options.codebook), surface, options, slots) if options.codebook else None
     )
     powers = find_powers(table, options)
+    table.columns = [it if it.role == "power" else it.filled_down() for it in table.columns]
+    if options.trace and len(powers) > 1 and table[powers[0]].kind == "number":
+        powers = [as_one_trace(table, powers)]
     meaning = options.wide or (len(powers) > 1 and what_columns_are(table, powers, book))
     if meaning and meaning != "receivers":
         table = stack(table, powers, meaning, bool(options.power))
         powers = table.having("power")
         pattern = decode_patterns(table, surface, options) if meaning == "patterns" else pattern
-    if len(powers) > MAX_RECEIVERS:
-        raise InputError(
-            f"{table.path} has {len(powers):,} columns of power, past the limit of "
-            f"{MAX_RECEIVERS} receivers. Choose some with --power."
-        )
+    check_limit(table.path, len(powers), MAX_RECEIVERS, "receivers", "Choose some with --power")
     assign_others(only_present=False)
     return table, label_patterns(table, book, surface) if pattern is None else pattern, powers
 

@@ -39,11 +39,20 @@ _CLUES = {
     ),
     # Says something about the received power without being it.
     "beside": _any_of(
-        "noise floor rausch szum bruit ruido std dev sigma varian err median predict expect model "
-        "simul best baseline threshold offset atten delta diff target",
-        "sd var min max peak ref reference set gain loss snr sinr",
+        "noise floor rausch szum bruit ruido dev median predict expect model simul best baseline "
+        "threshold offset atten delta diff target volt",
+        r"min max peak ref reference set gain loss snr sinr s(\d)\1",
     ),
-    "transmitter": _any_of("transmit sende nadaj source generat emis 发射", "tx ptx pt gen"),
+    # Follows from the readings, or from the link.
+    "quality": _any_of(
+        "std sigma varian err through latenc accept improv",
+        r"sd var(?!\d) ber bler evm cqi mcs rsrq",
+    ),
+    "loss": _any_of("loss pathloss dampf tlumien"),
+    "radio": _any_of("gnb", "tx rx ue bs"),
+    "transmitter": _any_of(
+        "transmit sende nadaj source generato generateu emis 发射", "tx ptx pt gen"
+    ),
     "angle": _any_of(
         "angle angul angol azim azym elev elew theta winkel hoek rotat θ φ 角 угол °$",
         "phi deg az el kat",
@@ -60,18 +69,23 @@ _CLUES = {
         "uhr 时间 время",
         "t ts ms sec",
     ),
-    "sensor": _any_of("temp humid feucht wilgot pressure batter volt °c 温度 температур"),
+    "sensor": _any_of("temp humid feucht wilgot pressure batter °c 温度 температур"),
     "tally": _any_of(
-        "index iter step count unnamed repe[at] wiederhol powtorz trial sample round sweep note "
-        "comment remark method algori stage status",
-        "i k n nr no id idx lp run pass rep ok",
+        "index iter step count unnamed sweep note comment remark method algori stage status "
+        "generation batch",
+        "i k n nr no id idx lp run ok",
     ),
-    "real": _any_of("real", "re"),
-    "imaginary": _any_of("imag", "im"),
+    "repeat": _any_of("repe[at] wiederhol powtorz trial sample round", "pass rep"),
+    "real": _any_of("real ^i$", "re"),
+    "imaginary": _any_of("imag ^q$", "im"),
     "file": _any_of("file plik datei fichier archivo"),
-    "phase": _any_of("phase faza fase"),
+    "phase": _any_of(r"phase faza fase s\d\d[^a-z0-9]*(?:deg|ang|arg)"),
     "receiver": re.compile(r"^(receivers?|rx|user|ue|antenna|channel)( ?(id|name|number|no))?$"),
 }
+_IMPLIED = {"angle": "setting", "steering": "pattern", "quality": "beside", "repeat": "tally"}
+SUMMARY = re.compile(
+    r"(?i)\s*(total|sum(me|a)?|mean|avg|average|median|mittelwert|m(in|ax)(imum)?|std):?\s*"
+)
 _DECIBELS = re.compile(r"(?i:db(?:m|fs|w))(?![a-z])|(?<=[a-z])(?:mW|dB)$")
 _SPLIT_WATTS = re.compile(r"(?i)(?<![^\W_])([munµμ]|milli)[ _-](w|watts?)(?![^\W_])")
 _WORD = re.compile(r"[^\W_]+")
@@ -84,10 +98,9 @@ def name_clues(name: str) -> frozenset[str]:
     clues = {clue for clue, words in _CLUES.items() if words.search(plain)}
     if unit := split_unit(name)[1]:
         clues.add("reading" if unit == "dB" else "power")
-    if "angle" in clues:
-        clues.add("setting")
+    clues |= {wider for clue, wider in _IMPLIED.items() if clue in clues}
     if "steering" in clues:  # the angle that a pattern is meant for is no condition
-        clues = clues - {"setting"} | {"pattern"}
+        clues.discard("setting")
     if clues & {"sensor", "phase"}:
         clues.discard("setting")
     if clues & {"pattern", "setting", "frequency", "transmitter"}:

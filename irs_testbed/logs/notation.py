@@ -21,6 +21,7 @@ from irs_testbed.logs.cells import (
 from irs_testbed.logs.column import Column
 from irs_testbed.logs.names import name_clues
 from irs_testbed.logs.options import LogOptions
+from irs_testbed.logs.roles import clues, weigh
 from irs_testbed.logs.table import Table
 
 _SURE_ELEMENTS = 8  # so many columns of states outweigh a column of digits, which may be a time
@@ -55,8 +56,25 @@ def find_parts(table: Table, surface: Surface | None, options: LogOptions) -> li
     elements = _element_columns(table, surface)
     is_sure = len(elements) >= _SURE_ELEMENTS or not (parts or options.codebook)
     if elements and is_sure and not any(part.certain for part in parts):
-        return [Part(c, "element") for c in elements]
-    return _best(table, parts, surface) if parts else []
+        parts = [Part(c, "element") for c in elements]
+    elif parts:
+        parts = _best(table, parts, surface)
+    return [] if parts and _is_outdone(table, parts) else parts
+
+
+def _is_outdone(table: Table, parts: list[Part]) -> bool:
+    """A few flags or a radio's address, beside a column that numbers or names more patterns."""
+    own = [table[part.column] for part in parts]
+    count = len(set(zip(*(column.sample for column in own), strict=True)))
+    if count > 3 or any("pattern" in clues(column) for column in own):
+        return False
+    is_short = sum(part.length for part in parts) < LONG_HEX_DIGITS
+    return any(
+        len(set(other.sample)) > 2 * count
+        and weigh("pattern", other) >= (1.5 if is_short else 6)
+        and (count == 1 or "counter" not in clues(other))
+        for other in map(table.__getitem__, table.free)
+    )
 
 
 def digits_for(surface: Surface) -> int:
@@ -105,6 +123,8 @@ def _part(
     are_states = (length == surface.n_elements and top < surface.n_states) if surface else top <= 3
     is_even = len(texts) > 0.9 * len(found) and length >= FEWEST_ELEMENTS
     is_counted = length < 10 and float(max(texts)) - float(min(texts)) < len(column.codes)
+    if not (named or surface) and all(re.fullmatch(r"[1-9]\d{0,2}00+", text) for text in texts):
+        return None  # a round distance or frequency
     if are_states and is_even and not fits and (top == 1 or not is_counted):
         return Part(place, "digits", length, certain=length > _LONGEST_NUMBER)
     rising = len(texts) > 4 and all(a <= b for a, b in pairwise(texts))

@@ -44,7 +44,7 @@ class LogOptions:
     header: int | None = None  # its line, or 0 if there is none
 
     def __post_init__(self) -> None:
-        if self.unit and not power_unit(self.unit):
+        if self.unit and (power_unit(self.unit) or self.unit) not in POWER_UNITS:
             raise InputError(f"--unit: {unknown_name('unit', self.unit, POWER_UNITS)}")
         for name, allowed in _CHOICES.items():
             if (value := getattr(self, name)) not in (None, *allowed):

@@ -1,6 +1,5 @@
 """From the cells that spell out patterns to arrays of states."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -14,11 +13,10 @@ from irs_testbed.logs.column import numbered, renumbered
 from irs_testbed.logs.notation import Part, digits_for, find_parts
 from irs_testbed.logs.options import LogOptions
 from irs_testbed.logs.states import as_states, is_blank
-from irs_testbed.logs.table import NO_PATTERN, Table
+from irs_testbed.logs.table import NO_PATTERN, Table, check_limit
 
 BLANK = "its pattern is all 0, which is no state where states count from 1"
 MANGLED = "a spreadsheet turned the pattern into a number"
-_SUMMARY = re.compile(r"(?i)\s*(total|sum|summe|suma|mean|average|median|min|max)\w{0,4}:?\s*")
 _ABOVE_ANY_FREQUENCY = 1e13  # Hz
 _CHECK_SURFACE = "Check --board, --profile or --shape."
 _FORMS = {"element": "one column per element", "list": "lists", "digits": "one digit per element"}
@@ -49,10 +47,8 @@ def decode_patterns(table: Table, surface: Surface | None, options: LogOptions) 
         )
     width = length if not is_hex else surface.n_elements if surface else 4 * length
     _check_width(table, width, surface, table.label(columns))
-    if len(table.live) + len(table.headings) > (most := MAX_LOG_STATES // width):
-        raise InputError(
-            f"{table.path} is past the limit of {most:,} rows for {width:,} elements. Split it."
-        )
+    n_rows = len(table.live) + len(table.headings)
+    check_limit(table.path, n_rows, MAX_LOG_STATES // width, f"rows of {width:,} elements")
 
     if is_hex:
         codes, states = _from_hex(table, parts, width, surface, options)
@@ -73,11 +69,8 @@ def _check_width(table: Table, width: int, surface: Surface | None, where: str) 
             f"the patterns have {width} states ({where}), but the surface has "
             f"{surface.n_elements} elements. {_CHECK_SURFACE}"
         )
-    if width > MAX_ELEMENTS:
-        raise table.error(
-            f"{width:,} elements are past the limit of {MAX_ELEMENTS:,}. If each has several "
-            "bits, say so with --shape and --bits."
-        )
+    advice = "If each has several bits, say so with --shape and --bits"
+    check_limit(table.path, width, MAX_ELEMENTS, "elements", advice)
 
 
 def _from_hex(
@@ -136,10 +129,6 @@ def _digits(cell: str, part: Part) -> str:
 def _from_states(table: Table, parts: list[Part]) -> tuple[Ints, Ints]:
     """Each live row's number among the patterns, and those as the file writes them."""
     if parts[0].notation == "element":
-        if table[0].kind == "text" or 0 not in [part.column for part in parts]:
-            is_summary = np.array([bool(_SUMMARY.fullmatch(str(cell))) for cell in table[0].cells])
-            rows = is_summary[table[0].codes]
-            table.skip(rows & ~rows[0], "a summary of the other rows")  # or else a "max" search
         last = table[len(table.columns) - 1]
         if not last.name and (is_filled := ~np.isnan(last.values)).mean() < 0.5:
             table.skip(is_filled, "too many cells")  # one cell too many shifts all that follow

@@ -13,7 +13,7 @@ from irs_testbed.logs.conditions import Axis, find_axes, matches, points_of
 from irs_testbed.logs.options import LogOptions
 from irs_testbed.logs.roles import clues
 from irs_testbed.logs.series import SERIES, find_series
-from irs_testbed.logs.table import EXPORT_COLUMNS, Table
+from irs_testbed.logs.table import EXPORT_COLUMNS, Table, check_limit
 
 _SCATTERED_DB = 1.0
 
@@ -78,11 +78,8 @@ def choose_series(table: Table, axes: list[Axis], rows: Ints, where: Sequence[st
 def points_at(table: Table, axes: list[Axis], rows: Ints) -> tuple[Ints, dict[str, np.ndarray]]:
     """The point of each of these live rows, and each axis's value at each point."""
     points, first = renumbered(points_of(axes, len(table.live))[rows])
-    if len(first) > MAX_LOG_POINTS:
-        raise InputError(
-            f"{table.path} has {len(first):,} points, past the limit of {MAX_LOG_POINTS:,}. Choose "
-            "some with --where, or leave a column out with --ignore."
-        )
+    advice = "Choose some with --where, or leave a column out with --ignore"
+    check_limit(table.path, len(first), MAX_LOG_POINTS, "points", advice)
     if len(first) == 1:
         return points, {}
     table.layout.append(

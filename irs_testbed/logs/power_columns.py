@@ -7,7 +7,7 @@ import numpy as np
 
 from irs_testbed.core.arrays import to_dbm
 from irs_testbed.core.errors import excerpt
-from irs_testbed.logs.cells import POWER_UNITS, tidy
+from irs_testbed.logs.cells import FRACTION, POWER_UNITS, tidy
 from irs_testbed.logs.column import Column
 from irs_testbed.logs.names import split_unit
 from irs_testbed.logs.options import LogOptions
@@ -15,8 +15,7 @@ from irs_testbed.logs.roles import CLEAR_LEAD, clues, weigh
 from irs_testbed.logs.table import EXPORT_COLUMNS, Table
 
 _EXPORTED = re.compile(r"(?is)'?(.+)_db(?:m|fs)?")  # the apostrophe keeps a formula as text
-_FRACTION = re.compile(r"\d+(?: ?dBm)?\s*")
-_LEAST_MERIT = 1
+_LEAST_MERIT, _LIKE_A_POWER = 1, 6
 
 
 def find_powers(table: Table, options: LogOptions) -> list[int]:
@@ -28,7 +27,7 @@ def find_powers(table: Table, options: LogOptions) -> list[int]:
         is_named = clues(table[c]) & {"power", "beside", "transmitter"} == {"power"}
         if table[c].kind in ("number", "trace") or not (chosen or is_named):
             continue
-        if chosen or not any(weigh("power", table[other]) >= 6 for other in table.free):
+        if chosen or not any(weigh("power", table[other]) >= _LIKE_A_POWER for other in table.free):
             raise table.error(
                 f"{excerpt(table[c].text(0), 40)} in {table.label([c])} is not a power. Write "
                 "numbers such as -61.5 or -61,5, or choose another column with --power."
@@ -43,13 +42,27 @@ def find_powers(table: Table, options: LogOptions) -> list[int]:
 
 
 def _join_complex(table: Table) -> None:
-    """Columns of real and imaginary parts give a level and a phase."""
+    """Complex cells, or columns of real and imaginary parts, give a level and a phase."""
+    for c in table.free:
+        sample = [*map(_as_complex, table[c].sample)] if table[c].kind == "text" else [0j]
+        if np.mean(np.imag(sample) != 0) > 0.5:
+            field = np.array([*map(_as_complex, table[c].cells)])[table.columns[c].codes]
+            table.assign([c], "complex")
+            table.columns += Column.of_field(table[c].name or "magnitude", field, "power")
     lively = [c for c in table.free if "lively" in clues(table[c])]
     parts = [c for part in ("real", "imaginary") for c in lively if part in clues(table[c])]
     if len(set(parts)) == 2 and "imaginary" in clues(table[parts[1]]) - clues(table[parts[0]]):
         field = table.columns[parts[0]].values + 1j * table.columns[parts[1]].values
         table.assign(parts, "complex")
         table.columns += Column.of_field("magnitude", field, "power")
+
+
+def _as_complex(cell: str) -> complex:
+    """As Python and MATLAB print it: `(1e-3+2e-3j)`, `0.001 + 0.002i`."""
+    try:
+        return complex(re.sub(r"i(?=\)?$)", "j", tidy(cell).replace(" ", "")))
+    except ValueError:
+        return complex("nan")
 
 
 def _exported(table: Table) -> list[int]:
@@ -73,14 +86,15 @@ def _best(table: Table) -> list[int]:
     families = defaultdict(list)
     for c in table.free:
         if table[c].kind in ("number", "trace"):
-            families[stem(table[c].name) if table[c].name else c].append(c)
+            families[stem(table[c].name) or c, "beside" in clues(table[c])].append(c)
     merits: dict[int, float] = {}
     for family in families.values():
         # In `θ=-30, θ=0, ...` the names tell of the condition, and not of what the cells hold.
         powers = sum("weak" in clues(table[c]) or bool(table[c].unit) for c in family)
         named = len(family) == 1 or powers < len(family) / 2
-        merit = np.median([weigh("power", table[c], named=named) for c in family])
-        merits |= dict.fromkeys(family, float(merit))
+        each = [weigh("power", table[c], named=named) for c in family]
+        is_mixed = named and powers  # as in `Var1, Var2, Var3`
+        merits |= zip(family, each if is_mixed else [np.median(each)] * len(each), strict=True)
     if (top := max(merits.values(), default=0)) < _LEAST_MERIT:
         raise table.error("found no column of received power. Name it with --power COLUMN.")
     # Names outweigh contents: receivers may differ in their units and their resolution.
@@ -91,16 +105,15 @@ def _best(table: Table) -> list[int]:
     close = sorted(close or (c for c in merits if merits[c] > top - CLEAR_LEAD))
     twice = [c for c in close if any(_same_power(table[c], table[o]) for o in close[:8] if o < c)]
     best = [c for c in close if c not in twice]
-    is_plain = (
-        all("negative" in clues(table[c]) for c in best)
-        or best[-1] in families[stem(table[best[0]].name)]
-    )
+    is_family = any({best[0], best[-1]} <= set(family) for family in families.values())
+    is_plain = is_family or all("negative" in clues(table[c]) for c in best)
     if len(best) > 1 and not are_named and not is_plain:
         raise table.error(
             f"{table.label(best)} could each be the received power. "
             "Name it with --power COLUMN, once per receiver."
         )
-    others = [c for c in merits if c not in close and "lively" in clues(table[c]) and table[c].unit]
+    others = [c for c in merits if c not in close and "lively" in clues(table[c])]
+    others = [c for c in others if table[c].unit or (c in plain and merits[c] >= _LIKE_A_POWER)]
     if others := [c for c in others if not _same_power(table[c], table[best[0]])]:
         table.notes.append(
             f"The powers in {table.label(others)} were not taken for a receiver's. "
@@ -128,7 +141,7 @@ def _refuse_possible_split(table: Table, column: int) -> None:
     if table.separator != "," or column + 1 not in table.free or table[column + 1].name:
         return
     after = table[column + 1]
-    is_digits = np.mean([bool(_FRACTION.fullmatch(cell)) for cell in after.sample]) > 0.5
+    is_digits = np.mean([bool(FRACTION.fullmatch(cell)) for cell in after.sample]) > 0.5
     is_scattered = "lively" in clues(after)
     if is_digits and is_scattered and not re.search(r"[.,]", "".join(table[column].sample)):
         raise table.error(

@@ -28,7 +28,7 @@ def read_powers(table: Table, columns: list[int], options: LogOptions) -> tuple[
     power_dbm, units = np.zeros((len(table.numbers), len(columns))), {}
     for k, c in enumerate(columns):
         column = table[c]
-        stated = power_unit(options.unit) if options.unit else column.unit
+        stated = power_unit(options.unit or "") or options.unit or column.unit
         unit = stated or ("dB" if re.search(r"(?i)\bs\d\d|logmag", column.name) else "dBm")
         if column.kind == "trace":
             values, cell_units = _traces(table, c, unit, options.trace), None
@@ -37,17 +37,21 @@ def read_powers(table: Table, columns: list[int], options: LogOptions) -> tuple[
         if not stated and not (values < 0).any():
             raise table.error(
                 f"{table.label([c])} states no unit, and a power such as "
-                f"{excerpt(column.text(0), 30)} could be in mW, W or dBm. Say which with --unit."
+                f"{excerpt(column.text(0), 30)} could be in mW, W, dBm or dB, or an amplitude. "
+                "Say which with --unit."
             )
-        is_linear, offset_db = np.array(POWER_UNITS[unit][1:]) if cell_units is None else cell_units
-        decibels = offset_db + np.where(is_linear, to_dbm(values), values)
+        exponent, offset_db = np.array(POWER_UNITS[unit][1:]) if cell_units is None else cell_units
+        decibels = offset_db + np.where(exponent, exponent * to_dbm(values), values)
+        if unit == "dB" and "loss" in clues(column) and np.nanmedian(decibels) > 0:
+            decibels = -decibels
+            table.notes.append("A loss of x dB was read as a level of -x dB.")
         power_dbm[table.live, k] = decibels
         # Scripts write 0 when a receiver fails, and one such row would outweigh all the others.
         is_zero = (values == 0) & ((values < _FAR_FROM_ZERO_DB).mean() > 0.5)
         problems = {
             "the power is missing or not a number": np.isnan(values),
             "the file ends in the middle of it": _is_cut(table, c, unit),
-            f"a power in {unit} is zero or negative": (is_linear > 0) & (values <= 0),
+            f"a power in {unit} is zero or negative": (exponent > 0) & (values <= 0),
             "the power is no possible reading": (np.abs(decibels) > PLAUSIBLE_DB) | is_zero,
         }
         rows = table.live
@@ -63,7 +67,7 @@ def read_powers(table: Table, columns: list[int], options: LogOptions) -> tuple[
 
 
 def _cell_units(column: Column, unit: str) -> Floats | None:
-    """(2, R): whether each cell is linear, and its offset, where cells state their own units."""
+    """(2, R): each cell's exponent and offset, where cells state their own units."""
     if isinstance(column.cells, np.ndarray) or not re.search("[BWbw]", "".join(column.cells)):
         return None
     units = [
@@ -73,11 +77,11 @@ def _cell_units(column: Column, unit: str) -> Floats | None:
 
 
 def _traces(table: Table, c: int, unit: str, how: str | None) -> Floats:
-    column, is_linear = table[c], POWER_UNITS[unit][1]
+    column, exponent = table[c], POWER_UNITS[unit][1]
     values, lengths, peaks_db = np.full(len(column.cells), np.nan), np.zeros(len(column.cells)), []
     for code in np.unique(column.codes):
         if (points := as_trace(column.cell(code))) and np.isfinite(points).all():
-            levels_db = to_dbm(points) if is_linear else np.array(points)
+            levels_db = exponent * to_dbm(points) if exponent else np.array(points)
             values[code], lengths[code] = reduced(levels_db, how), len(points)
             peaks_db.append(levels_db.max() - np.median(levels_db))
     if table.unterminated and lengths[column.codes[-1]] < lengths[column.codes].min(
@@ -93,7 +97,7 @@ def _traces(table: Table, c: int, unit: str, how: str | None) -> Floats:
             f"The traces peak {np.median(peaks_db):.0f} dB above their median, so their mean is "
             "below the signal and includes noise. --trace peak or --trace center takes one point."
         )
-    return (10 ** (np.minimum(values, 1e3) / 10) if is_linear else values)[column.codes]
+    return (10 ** (np.minimum(values, 1e3) / 10 / exponent) if exponent else values)[column.codes]
 
 
 def _is_cut(table: Table, c: int, unit: str) -> np.ndarray:

@@ -33,13 +33,14 @@ _WEIGHTS: dict[str, dict[str, float]] = {
         "pattern": 6, "label": 1, "tally": -1, "beside": -3, "setting": -6, "frequency": -6,
         "transmitter": -6, "receiver": -6, "power": -6, "time": -9, "sensor": -9,
         "fastest": 1, "most values": 1, "in codebook": 1, "not in codebook": -2, "file name": 2,
+        "irregular": 1, "sparse": -9, "leaps": -4, "moves the power": 1.5, "radio": -1,
     },
     # From 3, always a condition. From 2, unless the readings agree. From 0, only if they differ.
     "condition": {
         "held": 2, "cyclic": 2, "crossed": 1, "from one": -1, "room climate": -4,
         "carrier": 6, "level": 6, "clock": -12, "trace": -12,
         "setting": 6, "frequency": 6, "file": 6, "receiver": 6, "tally": -1, "phase": -2,
-        "beside": -3, "time": -12, "sensor": -12,
+        "beside": -3, "time": -12, "sensor": -12, "quality": -12,
     },
 }
 # fmt: on
@@ -68,6 +69,7 @@ def clues(column: Column) -> frozenset[str]:
         else:
             found.add({"time": "clock", "trace": "trace"}.get(column.kind, "text"))
             found |= {"constant"} if len(set(column.sample)) == 1 < len(column.sample) else set()
+        found |= {"sparse"} if column.sample.count("") > 0.9 * len(column.sample) else set()
         if "power" in found and found & {"lively", "trace"}:
             found -= {"setting", "frequency", "tally", "label", "pattern"}  # "power at 30 deg"
             found.add("lively power")
@@ -100,10 +102,13 @@ def _number_clues(values: Floats) -> set[str]:
         "even steps": is_even and np.median(gaps) != 1,
         "counter": is_rising and len(distinct) > 0.8 * len(values) and np.median(moves) == 1,
         "rising": is_rising,
+        "irregular": is_whole and len(gaps) > 2 and not is_even and (distinct % 5 > 0).mean() > 0.5,
+        "leaps": is_rising and not is_even and np.median(moves) > 50,  # as milliseconds do
         "lively": _is_lively(values, len(distinct)),
         "smooth": len(distinct) > 8 and np.median(np.abs(steps)) < 0.45 * values.std(),
         "room climate": 12 < distinct[0] < 70 and 0.05 < span < 8 and is_fine,
     }
+    found["irregular"] &= not (found["from one"] or is_rising) and len(distinct) < len(values) / 2
     found["stepped"] = not found["lively"] and gaps.min(initial=9) > 1 < len(distinct)
     return {clue for clue, shown in found.items() if shown}
 

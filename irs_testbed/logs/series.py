@@ -1,7 +1,5 @@
 """Series within one file: under titles or repeated headers, or appended with no mark at all."""
 
-from itertools import combinations
-
 import numpy as np
 
 from irs_testbed.core.arrays import Ints
@@ -32,7 +30,7 @@ def find_series(table: Table, readings: Readings, points: Ints, always: bool) ->
             strengths = np.maximum(strengths, _pass_starts(readings.patterns[rows]))
         cuts = np.flatnonzero(strengths)
         parts = np.split(rows, cuts)
-        is_noise = len(parts) >= _FEWEST_NOISY_PASSES and _are_noisy_repeats(parts, readings)
+        is_noise = len(parts) >= _FEWEST_NOISY_PASSES and readings.are_noisy_repeats(parts)
         current, number = parts[0], 0
         for part, strength in zip(parts[1:], strengths[cuts], strict=True):
             differs = always or strength == _ALWAYS or readings.differ(current, part)
@@ -108,7 +106,7 @@ def _marks(table: Table) -> tuple[Ints, dict[int, str], dict[int, list[int]]]:
     if 0 not in titles or len(set(titles.values())) < 2:
         titles = {}
     for row, title in titles.items():  # a clock or a count is no condition
-        is_count = kind_of(title[:30]) == "time" or name_clues(title) == {"tally"}
+        is_count = kind_of(title[:30]) == "time" or name_clues(title) - {"repeat"} == {"tally"}
         marks[row] = _UNLESS_SAME if is_count else _ALWAYS
     marks[0] = 0
     return marks, titles, starts
@@ -129,12 +127,3 @@ def _pass_starts(patterns: Ints) -> Ints:
     if (visits == latest).mean() > 0.8:
         starts[changes[1:][np.diff(latest) > 0]] = _IF_DIFFERENT
     return starts
-
-
-def _are_noisy_repeats(parts: list[Ints], readings: Readings) -> bool:
-    """Every pass scatters, but they rank the patterns alike, far beyond chance."""
-    pairs = combinations(parts[:: 1 + len(parts) // 8], 2)
-    found, counts = np.array([readings.correlation(*pair) for pair in pairs]).T
-    if found.max() > 0.95 and found.min() < 0.7:  # quiet readings, and a change
-        return False
-    return bool(found @ counts > 2 * np.sqrt(counts.sum()))

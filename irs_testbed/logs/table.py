@@ -19,6 +19,11 @@ NO_PATTERN = "no pattern"
 COMMENT, REPEATED_HEADER, TITLE = "a comment", "a repeated header", "text, with no pattern"
 
 
+def check_limit(path: Path, count: int, limit: int, what: str, advice: str = "Split it") -> None:
+    if count > limit:
+        raise InputError(f"{path} is past the limit of {limit:,} {what}. {advice}.")
+
+
 class Heading(NamedTuple):
     """A row that is no reading, and may start a series."""
 

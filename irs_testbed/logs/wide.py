@@ -1,6 +1,5 @@
 """Several columns of power: receivers, or else conditions, patterns or repeats to be stacked."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +11,12 @@ from irs_testbed.logs.codebook import Codebook
 from irs_testbed.logs.column import Column, earlier_visits, numbered
 from irs_testbed.logs.formats.folder import stacked
 from irs_testbed.logs.labels import label_merits
-from irs_testbed.logs.names import name_clues, split_unit
+from irs_testbed.logs.names import SUMMARY, name_clues, split_unit
 from irs_testbed.logs.roles import clues
-from irs_testbed.logs.table import Table
+from irs_testbed.logs.table import Table, check_limit
 
 _MOST_UNNAMED_RECEIVERS = 8
 _READINGS = {"weak", "lively", "fractional"}
-_SUMMARY = re.compile(r"(?i)(mean|avg|average|median|min|max|std)\w{0,4}")
 
 
 def stack_blocks(table: Table) -> Table:
@@ -49,10 +47,13 @@ def what_columns_are(table: Table, powers: list[int], codebook: Codebook | None)
     said = frozenset.intersection(*map(name_clues, names)).union(
         *(name_clues(w) for w, _ in fields)
     )
-    counts = len(fields) == 1 and [as_float(v) for v in fields[0][1][:2]] in ([0, 1], [1, 2])
+    numbers = [as_float(text) for text in fields[0][1]] if len(fields) == 1 else []
+    counts = numbers[:2] in ([0, 1], [1, 2])
     are_numbers = not np.isnan([as_float(name) for name in names]).any()
+    # `-30`, `2 m` and `N=16` are values, and so are the numbers in `P_0, P_15, P_30`.
+    is_round = bool(numbers) and min(numbers) <= 0 and all(n % 5 == 0 for n in numbers)
     are_values = bool(said & {"setting", "frequency", "transmitter"}) or (
-        are_numbers and not counts
+        (is_round or are_numbers) and not (counts and names[0][-1].isdigit())
     )
     spelled, merits = table.having("pattern"), {}
     if table.is_export or ("receiver" in said and (counts or spelled)):
@@ -64,6 +65,7 @@ def what_columns_are(table: Table, powers: list[int], codebook: Codebook | None)
             return "patterns"
         if not merits:  # with no patterns in the columns either, the next step says so
             is_power = "power" in said and [word.lower() for word, _ in fields] != ["p"]
+            is_power &= bool(fields) or "power" in name_clues(split_unit(names[0])[0])
             return "patterns" if all(names) and not (are_values or is_power) else "receivers"
     if are_values or "receiver" in said:
         return "conditions"
@@ -78,9 +80,12 @@ def what_columns_are(table: Table, powers: list[int], codebook: Codebook | None)
     ):
         raise table.error(
             f"{table.label(powers)} all hold powers. Say what each column stands for: --wide "
-            "conditions, patterns, repeats or receivers. Or choose some with --power."
+            "conditions, patterns, repeats or receivers. Or choose some with --power, or add "
+            "--trace mean if they are the points of a trace."
         )
-    if len(set(names)) < len(names) or not all("power" in name_clues(name) for name in names):
+    spreads_db = [np.nanstd(table[c].values) for c in powers if "negative" in clues(table[c])]
+    is_steady = min(spreads_db, default=0) < 0.1 * max(spreads_db, default=0)  # as a reference is
+    if is_steady or len(set(names)) < len(names) or "power" not in said:
         table.notes.append(
             f"Each of {table.label(powers)} was taken for a receiver. If not, add --wide "
             "conditions or --wide repeats, or choose with --power."
@@ -88,21 +93,26 @@ def what_columns_are(table: Table, powers: list[int], codebook: Codebook | None)
     return "receivers"
 
 
+def as_one_trace(table: Table, powers: list[int]) -> int:
+    """Each row's cells are the points of a trace, which go into the first of these columns."""
+    columns = [table.columns[c] for c in powers]
+    texts = (" ".join(it.text(row) for it in columns) for row in range(len(table.numbers)))
+    table.columns[powers[0]] = Column.of(f"power {columns[0].unit or ''}".strip(), texts, "power")
+    return powers[0]
+
+
 def stack(table: Table, powers: list[int], meaning: str, are_chosen: bool) -> Table:
     """One row per cell of `powers`, with a column that says where each came from."""
     if meaning == "patterns" and table.having("pattern"):
         raise InputError(f"{table.path} has patterns in its rows, so leave out --wide patterns.")
     if not are_chosen:  # a pattern's name may be any word, and one name may be mistyped
-        alike = [c for c in table.free if table[c].name and not _SUMMARY.fullmatch(table[c].name)]
+        alike = [c for c in table.free if table[c].name and not SUMMARY.fullmatch(table[c].name)]
         found = {c: clues(table[c]) for c in alike if "weak" in clues(table[c])}
         is_any = meaning == "patterns"
         more = [c for c in found if is_any and c > powers[0] and "setting" not in found[c]]
         more += [c for c in found if found[c] >= _READINGS and is_any != ("setting" in found[c])]
         powers = sorted({*powers, *more})
-    if len(table.live) * len(powers) > MAX_LOG_READINGS:
-        raise InputError(
-            f"{table.path} is past the limit of {MAX_LOG_READINGS:,} readings. Split it."
-        )
+    check_limit(table.path, len(table.live) * len(powers), MAX_LOG_READINGS, "readings")
     if len(units := {table[c].unit for c in powers}) > 1:
         raise table.error(f"{table.label(powers)} differ in their units. Choose some with --power.")
     rows, which = np.divmod(np.arange(len(table.live) * len(powers)), len(powers))
@@ -126,6 +136,8 @@ def stack(table: Table, powers: list[int], meaning: str, are_chosen: bool) -> Ta
     for word, values in fields if meaning != "repeats" else ():
         name = "pattern" if meaning == "patterns" else word or "column"
         columns.append(Column.of(name, values, meaning.removesuffix("s")).take(which))
+    if meaning != "patterns" and len(powers) == len(table.columns):  # a bare matrix
+        columns.append(Column.of("row", rows + 1, "pattern"))
     table.layout.append(
         f"power in {table.label(powers)}, one column per {meaning.removesuffix('s')}"
     )

@@ -75,6 +75,24 @@ THREE_POINTS = {
         ]),
         ANGLES,
     ),
+    "JSON beside its settings": (
+        json.dumps({"setup": {"rbw": 1e3}, "results": dict(zip(ANGLES, BY_NUMBER, strict=True))}),
+        ANGLES,
+    ),
+    "directions as names": (
+        wide("Conf. θ ; Φ", ["N=4", "N=16", "N=64"], [f"-90 ; {3 * n}" for n in range(12)], DBM.T),
+        [4, 16, 64],
+    ),
+    "a column per distance": (wide("pattern", ["1m", "2m", "3m"], HEX[:12], DBM.T), ORDER),
+    "angles after a name": (wide("pattern", [f"P_{a}" for a in ANGLES], NUMBERS, DBM.T), ANGLES),
+    "placeholders for names": (table("{angle},{n},{p}", "Var1,Var2,Var3"), ANGLES),
+    "numbers as titles": (table("{n},{p}", title="{c}0"), ["00", "10", "20"]),
+    "Python's dicts": (table("{{'angle': {angle}, 'pattern': {n}, 'power': {p}}}"), ANGLES),
+    "a round carrier": (table("{n},3{c}00000000,{p}"), [3e9, 3.1e9, 3.2e9]),
+    "a radio's address": (table("0x4601,{n},{angle},{p}", "rnti,beam,angle,rsrp"), ANGLES),
+    "the radio's own beam": (table("{c},{n},{p}", "tx_beam,ris_beam,rss"), [0, 1, 2]),
+    "a reflection beside": (table("{n},{angle},-{t}e-8,{p}", "state,az,S11_dB,S21_dB"), ANGLES),
+    "the aim beside": (table("{n},{n}0,{angle},{p}", "pattern,theta,rx_angle,power"), ANGLES),
     "a JSON matrix": (json.dumps({"az": ANGLES, "power": DBM.tolist(), "id": [*NUMBERS]}), ANGLES),
 }  # fmt: skip
 

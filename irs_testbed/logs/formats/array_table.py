@@ -17,7 +17,7 @@ from irs_testbed.logs.formats.folder import joined
 from irs_testbed.logs.names import name_clues
 from irs_testbed.logs.options import LogOptions
 from irs_testbed.logs.roles import weigh
-from irs_testbed.logs.table import Table
+from irs_testbed.logs.table import Table, check_limit
 
 Arrays = dict[str, np.ndarray]
 
@@ -74,10 +74,11 @@ def pattern_stack(
     stacks = [s for s in stacks if len(s) == (count or len(s))] or stacks
     stacks = [s for s in stacks if surface and s[0].size == surface.n_elements] or stacks
     stacks = [s for s in stacks if s.ndim == 3 and s.shape[1] == s.shape[2]] or stacks
-    if len(stacks) > 1 and (count or surface) and not np.array_equal(stacks[0], stacks[1]):
+    is_open = len(stacks) > 1 and path.suffix.lower() == ".mat"  # NumPy counts on the first axis
+    if is_open and (count or surface) and not np.array_equal(stacks[0], stacks[1]):
         raise InputError(
             f"{path}: in an array of shape {array.shape}, the first or the last axis could count "
-            "the patterns. Save each as one row, or as hex."
+            "the patterns. Save them as hex, or without the last one."
         )
     return stacks[0].astype(np.int16)
 
@@ -113,8 +114,7 @@ def _spread(
     options: LogOptions,
 ) -> Table:
     shape, group = arrays[main].shape, set(book[0].split(".")[1:] if book else ())
-    if arrays[main].size > MAX_LOG_READINGS:
-        raise InputError(f"{path} is past the limit of {MAX_LOG_READINGS:,} readings. Split it.")
+    check_limit(path, arrays[main].size, MAX_LOG_READINGS, "readings")
     stack = None
     if book:
         counts = [n for n in {book[1].shape[0], book[1].shape[-1]} if n in shape]

@@ -14,7 +14,8 @@ import numpy as np
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.limits import MAX_LOG_ARRAY_BYTES
 from irs_testbed.core.text_files import read_bytes
-from irs_testbed.logs.formats.rows import check_unpacked, parsing
+from irs_testbed.logs.formats.rows import parsing
+from irs_testbed.logs.table import check_limit
 
 HDF5_MARK = b"\x89HDF"
 # MATLAB v5: the types of a file's elements, a flag, and the classes of arrays.
@@ -35,11 +36,15 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
         return {name: a for name, a in _flattened(tree, "") if a.size and a.dtype.kind in "biufcU"}
 
 
+def _check_unpacked(path: Path, size_bytes: int) -> None:
+    check_limit(path, size_bytes, MAX_LOG_ARRAY_BYTES, "bytes once unpacked")
+
+
 def _numpy(path: Path, data: bytes) -> dict[str, Any]:
     if not data.startswith(b"PK"):
         return {path.stem: np.load(BytesIO(data), allow_pickle=False)}
     parts = zipfile.ZipFile(BytesIO(data)).infolist()
-    check_unpacked(path, sum(part.file_size for part in parts), MAX_LOG_ARRAY_BYTES)
+    _check_unpacked(path, sum(part.file_size for part in parts))
     return dict(np.load(BytesIO(data), allow_pickle=False))
 
 
@@ -69,7 +74,7 @@ def _check_matlab(path: Path, data: memoryview, order: str) -> None:
         kind, content = waiting.pop()
         if kind == _COMPRESSED:
             unpacked = zlib.decompressobj().decompress(content, MAX_LOG_ARRAY_BYTES + 1)
-            check_unpacked(path, size_bytes := size_bytes + len(unpacked), MAX_LOG_ARRAY_BYTES)
+            _check_unpacked(path, size_bytes := size_bytes + len(unpacked))
             waiting += _elements(memoryview(unpacked), order)
         elif parts := list(_elements(content, order)):
             (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
@@ -99,7 +104,7 @@ class _Hdf5:
     def _read(self, node: Any) -> Any:
         h5py = self._h5py
         self._bytes += _OBJECT_BYTES + getattr(node, "nbytes", 0)
-        check_unpacked(self._path, self._bytes, MAX_LOG_ARRAY_BYTES)
+        _check_unpacked(self._path, self._bytes)
         if isinstance(node, h5py.Group):
             own = [n for n in node if isinstance(node.get(n, getlink=True), h5py.HardLink)]
             return {name: self._read(node[name]) for name in own if not name.startswith("#")}

@@ -12,6 +12,7 @@ from irs_testbed.core.limits import MAX_LOG_LINE_CHARACTERS, MAX_READINGS
 from irs_testbed.core.text_files import OR_WINDOWS, reading
 from irs_testbed.logs.cells import as_float, is_state_list, kind_of, power_unit
 from irs_testbed.logs.formats.rows import Row, Sheet, trimmed
+from irs_testbed.logs.table import check_limit
 
 _SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", _SPACES)  # the first wins a tie
@@ -29,11 +30,7 @@ _Line = tuple[int, str]
 
 def read_delimited(path: Path, encoding: str, separator: str | None) -> Sheet:
     n_lines = _count_lines(path)
-    if n_lines > MAX_READINGS + 1:
-        raise InputError(
-            f"{path} has {n_lines:,} lines, past the limit of {MAX_READINGS:,} and a header. "
-            "Split the file."
-        )
+    check_limit(path, n_lines - 1, MAX_READINGS, "lines and a header")
     lines = _records(_lines(path, encoding))
     head, characters = [], 0
     for line in islice(lines, _TRIAL_LINES):
@@ -61,13 +58,10 @@ def _count_lines(path: Path) -> int:
 
 
 def _lines(path: Path, encoding: str) -> Iterator[_Line]:
+    most = MAX_LOG_LINE_CHARACTERS
     with reading(path), path.open(encoding=encoding, errors=OR_WINDOWS) as file:
-        for number, text in enumerate(iter(lambda: file.readline(MAX_LOG_LINE_CHARACTERS), ""), 1):
-            if len(text) == MAX_LOG_LINE_CHARACTERS:
-                raise InputError(
-                    f"{path}, line {number}: it is past the limit of {MAX_LOG_LINE_CHARACTERS:,} "
-                    "characters. Give a log with one reading a line."
-                )
+        for number, text in enumerate(iter(lambda: file.readline(most + 1), ""), 1):
+            check_limit(path, len(text), most, "characters per line")
             yield number, text.lstrip("\ufeff")
 
 
@@ -96,13 +90,19 @@ def _separator(lines: list[str]) -> str:
     Counting characters would not do: `0x8c;-61,5` has as many commas as semicolons.
     """
 
+    # Commas that a header has too are not those of a trace.
+    words = [[kind_of(cell) == "text" for cell in _split(line, ",")[:300]] for line in lines[:9]]
+    named_commas = {len(row) - 1 for row in words if sum(row) > sum(words[-1])} - {0, 1}
+
     def merit(separator: str) -> tuple[bool, int, int]:
         usable = unsplit = clean = 0
         for line in lines:
             cells = _split(line[:_TRIAL_CHARACTERS], separator)[:300]
             kinds = [kind_of(cell) for cell in cells]
             usable += "pattern" in kinds or (len(cells) > 1 and bool(_VALUES & set(kinds)))
-            unsplit += min(sum(map(_marks_left, cells, kinds)), 2)
+            left = sum(map(_marks_left, cells, kinds))
+            left += 2 * any(min(cell.count(","), 299) in named_commas for cell in cells)
+            unsplit += min(left, 2)
             clean += ("pattern" in kinds) + any(
                 as_float(cell) < -15 for cell in cells if "°" not in cell
             )
@@ -117,7 +117,7 @@ def _separator(lines: list[str]) -> str:
 def _marks_left(cell: str, kind: str) -> int:
     """How many separators a cell seems to have left in it."""
     is_text = kind in ("text", "time") or (kind == "trace" and len(cell) < 30)
-    return len(re.findall(r"[\t;|]|[, ]-\d|\d,(?!-)" if is_text else r"[\t;|]", cell))
+    return len(re.findall(r"[\t;|] *|[, ]-\d|\d,(?!-)" if is_text else r"[\t;|]", cell))
 
 
 def _rows(lines: Iterator[_Line], separator: str) -> Iterator[Row]:

@@ -14,7 +14,7 @@ from irs_testbed.core.limits import MAX_LOG_FILES, MAX_LOG_READINGS
 from irs_testbed.logs.cells import varying_numbers
 from irs_testbed.logs.column import Column, numbered
 from irs_testbed.logs.options import Progress
-from irs_testbed.logs.table import Table
+from irs_testbed.logs.table import Table, check_limit
 
 _LOG_SUFFIX = re.compile(r"\.(csv|tsv|txt|dat|log|s\dp|ts|xlsx?|ods|jsonl?|mat|np[yz]|h5)")
 
@@ -24,15 +24,17 @@ def read_folder(folder: Path, read: Callable[[Path], Table], progress: Progress)
     tables, count = [], 0
     for number, path in enumerate(files, 1):
         tables.append(read(path))
-        if (count := count + len(tables[-1].numbers)) > MAX_LOG_READINGS:
-            raise InputError(
-                f"{folder} is past the limit of {MAX_LOG_READINGS:,} rows. Give a folder below it."
-            )
+        count += len(tables[-1].numbers)
+        check_limit(folder, count, MAX_LOG_READINGS, "rows", "Give a folder below it")
         progress("files read", number, len(files))
     table = joined(folder, tables)
     which = np.repeat(np.arange(len(files)), [len(each.numbers) for each in tables])
     parts = [path.relative_to(folder).with_suffix("").parts for path in files]
     named = [column.take(which) for column in _name_columns(parts)]
+    # Text between a file's readings may start a new series, and the readings say whether it does.
+    sections = [np.searchsorted(sorted(each.headings), each.numbers) for each in tables]
+    if any(map(np.ptp, sections)):
+        named.append(Column.of("section", np.concatenate([p - p[0] + 1 for p in sections])))
     table.columns = [*table.columns, *named]
     table.numbers, table.row_word = which + 1, "file"
     table.layout.insert(
@@ -50,10 +52,8 @@ def _files(folder: Path) -> tuple[list[Path], list[Path]]:
     found, seen = [], 0
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith((".", "__"))]
-        if (seen := seen + len(names) + len(folders)) > MAX_LOG_FILES:
-            raise InputError(
-                f"{folder} is past the limit of {MAX_LOG_FILES:,} files. Give a folder below it."
-            )
+        seen += len(names) + len(folders)
+        check_limit(folder, seen, MAX_LOG_FILES, "files", "Give a folder below it")
         paths = [Path(parent, name) for name in names if not name.startswith((".", "~$"))]
         found += [path for path in paths if _LOG_SUFFIX.fullmatch(path.suffix.lower())]
     if not found:
@@ -111,10 +111,6 @@ def joined(path: Path, tables: list[Table]) -> Table:
     columns = [stacked([table.columns[c] for table in tables]) for c in range(len(first.columns))]
     whole = Table(path, columns, numbers, first.row_word, grid=first.grid, layout=first.layout)
     whole.notes = list(dict.fromkeys(note for table in tables for note in table.notes))[:3]
-    if any(t.numbers[0] < n < t.numbers[-1] for t in tables for n in t.headings):
-        raise InputError(
-            f"a file in {path} has text between its readings. Analyze the files one at a time."
-        )
     return whole
 
 

@@ -80,7 +80,7 @@ def _entries(document: Any) -> list[Any]:
     lists = {key: part for key, part in parts.items() if _nested(part)}
     if len(lists) > 1 and len({tuple(part[0]) for part in lists.values()}) == 1:
         return [_with(entry, key) for key, part in lists.items() for entry in part]
-    longest = max(parts.values(), key=lambda part: (_nested(part), len(part)))
+    longest = max(parts.values(), key=lambda part: (_nested(part) and len(part) > 1, len(part)))
     columns = {key: part for key, part in parts.items() if len(part) == len(longest)}
     if len(columns) == 1 or _nested(longest):
         return longest

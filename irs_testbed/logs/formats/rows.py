@@ -62,10 +62,3 @@ def parsing(path: Path, what: str, advice: str) -> Iterator[None]:
         raise InputError(
             f"cannot read {path} as {what} ({excerpt(str(error))}). {advice}"
         ) from error
-
-
-def check_unpacked(path: Path, size_bytes: int, limit_bytes: int) -> None:
-    if size_bytes > limit_bytes:
-        raise InputError(
-            f"{path} unpacks to more than the limit of {limit_bytes:,} bytes. Split it."
-        )

@@ -10,19 +10,18 @@ import numpy as np
 
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.limits import MAX_LOG_CELLS
-from irs_testbed.logs.cells import kind_of, power_unit, tidy
+from irs_testbed.logs.cells import FRACTION, as_float, kind_of, power_unit, tidy
 from irs_testbed.logs.column import Column, Numbering
 from irs_testbed.logs.formats.header import counts_up, find_header, is_names
 from irs_testbed.logs.formats.rows import Row, Sheet, take_sample
 from irs_testbed.logs.names import name_clues
 from irs_testbed.logs.options import LogOptions, Progress
-from irs_testbed.logs.table import COMMENT, REPEATED_HEADER, TITLE, Heading, Table
+from irs_testbed.logs.table import COMMENT, REPEATED_HEADER, TITLE, Heading, Table, check_limit
 
 _FEWEST_ON_A_SIDE = 8
 _BATCH_CELLS = 200_000
 _WHOLE_PART = re.compile(r"\s*[-\u2212]\d+")
 _DIGIT, _DAMAGED_HEX = re.compile(r"\d"), re.compile(r"0[xX]|[0-9a-fA-F]{12}")
-_FRACTION = re.compile(r"\d+(?: ?dBm)?\s*")
 
 
 def table_of(path: Path, sheet: Sheet, options: LogOptions, progress: Progress) -> Table:
@@ -50,8 +49,7 @@ def table_of(path: Path, sheet: Sheet, options: LogOptions, progress: Progress) 
     numberings, batches, numbers, last = [Numbering() for _ in range(width)], [], [], body[0]
     while batch := list(islice(rows, max(_BATCH_CELLS // width, 1))):
         numbers += [row.number for row in batch]
-        if len(numbers) * width > MAX_LOG_CELLS:
-            raise InputError(f"{path} is past the limit of {MAX_LOG_CELLS:,} cells. Split it.")
+        check_limit(path, len(numbers) * width, MAX_LOG_CELLS, "cells")
         by_column = zip_longest(*(row.cells for row in batch), [""] * width, fillvalue="")
         codes = [
             list(map(n.__getitem__, c[:-1])) for n, c in zip(numberings, by_column, strict=False)
@@ -90,13 +88,14 @@ def _readings(
     last = width - 1 if width > 1 and full and _DIGIT.search(full[0].cells[width - 1]) else None
     is_pairs = width == 2 and sum(row.cells[0].isdecimal() for row in body) > len(body) * 0.7
     has_times = sum(kind_of(row.cells[0]) == "time" for row in body) > len(body) / 3
+    lone = _lone_titles(body)
     for row in rows:
         cells, reason = row.cells, None
-        if cells[0].strip().lower() in starts and sorted(map(_plain, cells)) == sorted(names):
+        if cells[0].strip().lower() in starts and _is_header(row, names, body[0]):
             reason = REPEATED_HEADER
             if list(map(_plain, cells)) != names:
                 raise InputError(
-                    f"{path}, {sheet.row_word} {row.number}: the columns change their order here. "
+                    f"{path}, {sheet.row_word} {row.number}: the columns change here. "
                     "Split the file in two."
                 )
         elif row.comment:
@@ -107,6 +106,8 @@ def _readings(
             is_pairs and cells[0][:1].isalpha() and name_clues(cells[0]) & {"setting", "frequency"}
         ):
             reason = TITLE  # `Angle;30`
+        elif len(cells) == 1 and kind_of(cells[0]) in lone:
+            reason = TITLE
         elif len(cells) != width or (last and not _DIGIT.search(cells[last])):
             is_stamp = not has_times and kind_of(cells[0]) == "time"
             reason = (
@@ -122,6 +123,23 @@ def _readings(
 
 def _plain(cell: str) -> str:
     return tidy(cell).lower()
+
+
+def _is_header(row: Row, names: list[str], first: Row) -> bool:
+    """The same names in any order, or as many or more under the same first name."""
+    cells = list(map(_plain, row.cells))
+    is_other = "" != cells[0] == names[0] != _plain(first.cells[0]) and row.number > first.number
+    return sorted(cells) == sorted(names) or (is_other and len(cells) >= len(names))
+
+
+def _lone_titles(body: list[Row]) -> set[str]:
+    """The kinds of a value that is a title when it is alone on a line, as the first line shows."""
+    kind = kind_of(body[0].cells[0]) if len(body[0].cells) == 1 else None
+    if kind == "pattern":
+        rest = [row.cells for row in body if "pattern" not in map(kind_of, row.cells)]
+        readings = sum(any(as_float(cell) < 0 for cell in cells) for cells in rest)
+        return {kind} if readings >= len(body) // 2 > 1 else set()
+    return {"number", "state"} if kind in ("number", "state") and _width(body) > 1 else set()
 
 
 def _is_title(row: Row, width: int) -> bool:
@@ -190,7 +208,7 @@ def _rejoined(row: Row) -> Row:
     """`-61,5` between commas: each negative whole number takes the digits after it."""
     cells: list[str] = []
     for cell in row.cells:
-        if cells and _WHOLE_PART.fullmatch(cells[-1]) and _FRACTION.fullmatch(cell):
+        if cells and _WHOLE_PART.fullmatch(cells[-1]) and FRACTION.fullmatch(cell):
             cells[-1] += f".{cell}"
         else:
             cells.append(cell)

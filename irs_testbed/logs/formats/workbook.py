@@ -12,8 +12,9 @@ from irs_testbed.core.errors import InputError, excerpt, unknown_name
 from irs_testbed.core.limits import MAX_LOG_DOCUMENT_BYTES, MAX_LOG_SHEET_CELLS, MAX_READINGS
 from irs_testbed.core.text_files import read_bytes
 from irs_testbed.logs.cells import kind_of
-from irs_testbed.logs.formats.rows import Row, Sheet, check_unpacked, parsing, trimmed
+from irs_testbed.logs.formats.rows import Row, Sheet, parsing, trimmed
 from irs_testbed.logs.names import name_clues
+from irs_testbed.logs.table import check_limit
 
 _EXACT_UP_TO = 1e15  # a spreadsheet keeps 15 digits
 _TRIAL_ROWS = 100
@@ -47,16 +48,14 @@ def read_workbook(path: Path, wanted: str | None) -> Sheet:
 
 def _check_size(path: Path, archive: zipfile.ZipFile) -> None:
     """A sheet is held as a full rectangle, which one far cell can make enormous."""
-    check_unpacked(path, sum(part.file_size for part in archive.infolist()), MAX_LOG_DOCUMENT_BYTES)
+    size_bytes = sum(part.file_size for part in archive.infolist())
+    check_limit(path, size_bytes, MAX_LOG_DOCUMENT_BYTES, "bytes once unpacked")
     for name in archive.namelist():
         if name == "content.xml" or re.fullmatch(r"xl/worksheets/[^/]*", name):
             extent = _ods_extent if name == "content.xml" else _xlsx_extent
             height, width = extent(archive.read(name))
-            if height * width > MAX_LOG_SHEET_CELLS or height > MAX_READINGS + 1:
-                raise InputError(
-                    f"{path} spans {height:,} rows and {width:,} columns, past the limit of "
-                    f"{MAX_READINGS:,} rows or {MAX_LOG_SHEET_CELLS:,} cells. Save it as CSV."
-                )
+            check_limit(path, height - 1, MAX_READINGS, "rows and a header")
+            check_limit(path, height * width, MAX_LOG_SHEET_CELLS, "cells", "Save it as CSV")
 
 
 def _xlsx_extent(xml: bytes) -> tuple[int, int]:
