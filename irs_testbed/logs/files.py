@@ -3,8 +3,6 @@
 import re
 from pathlib import Path
 
-import numpy as np
-
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.limits import MAX_LOG_BYTES, MAX_LOG_DOCUMENT_BYTES
 from irs_testbed.core.surface import Surface
@@ -16,10 +14,9 @@ from irs_testbed.logs.formats.delimited import read_delimited
 from irs_testbed.logs.formats.folder import read_folder
 from irs_testbed.logs.formats.json_rows import read_json
 from irs_testbed.logs.formats.sheet_table import table_of
-from irs_testbed.logs.formats.traces import TOUCHSTONE, Trace, read_trace
+from irs_testbed.logs.formats.traces import TOUCHSTONE, read_trace
 from irs_testbed.logs.formats.workbook import read_workbook
 from irs_testbed.logs.options import LogOptions, Progress, no_progress
-from irs_testbed.logs.powers import reduced
 from irs_testbed.logs.table import EXPORT_COLUMNS, Table, check_limit
 
 CBK_MARK = b"RISCBK"
@@ -90,29 +87,8 @@ def _open_file(
         return table_of(path, found, options, progress)
     if in_folder or TOUCHSTONE.fullmatch(path.suffix) or _VNA_START.search(text):
         whole = read_text(path, MAX_LOG_DOCUMENT_BYTES, encoding)
-        if trace := read_trace(path, whole, options.power):
-            return _trace_table(path, trace, options.trace, in_folder)
+        if table := read_trace(path, whole, options):
+            if not in_folder:
+                table.columns.append(Column("file", [path.stem], 0 * table.live, "pattern"))
+            return table
     return table_of(path, read_delimited(path, encoding, options.separator), options, progress)
-
-
-def _trace_table(path: Path, trace: Trace, reduction: str | None, in_folder: bool) -> Table:
-    """One row per frequency, or one in all if the trace is to be reduced."""
-    levels = {
-        n: np.array([reduced(v, reduction)]) if reduction else v for n, v in trace.levels.items()
-    }
-    named = [(name, values, "power") for name, values in levels.items()]
-    if not reduction:
-        named += [(name, values, "phase") for name, values in trace.phases_deg.items()]
-        named += [("frequency_hz", trace.frequency_hz.round(3), "condition")]
-    rows = np.arange(len(named[0][1]))
-    columns = [Column(name, values.copy(), rows, role) for name, values, role in named]
-    if not in_folder:
-        columns.append(Column("file", [path.stem], 0 * rows, "pattern"))
-    table = Table(path, columns, rows + 1, "index")
-    if reduction:
-        table.layout.append(f"each trace reduced to its {reduction}")
-    elif not any(name.endswith(" dB") for name in levels):
-        table.notes.append(
-            "Each frequency is a point. If the traces are spectra of one tone, add --trace peak."
-        )
-    return table

@@ -165,12 +165,8 @@ def _kinds(table: Table) -> NDArray[np.str_]:
 def _account_for_the_rest(table: Table) -> None:
     for number, heading in table.headings.items():
         table.skipped.add(heading.reason, [number], heading.text)
-    unused = [c for c in table.free if table[c].kind != "empty"]
-    for words, shown in (
-        ("time", {"clock", "time"}),
-        ("constant", {"constant"}),
-        ("not used", None),
-    ):
-        columns = [c for c in unused if shown is None or shown & clues(table[c])]
-        unused = [c for c in unused if c not in columns]
-        table.layout += [f"{words}: {table.label(columns)}"] if columns else []
+    unused: dict[str, list[int]] = {"time": [], "constant": [], "not used": []}
+    for c in (c for c in table.free if table[c].kind != "empty"):
+        other = "constant" if "constant" in clues(table[c]) else "not used"
+        unused["time" if clues(table[c]) & {"clock", "time"} else other].append(c)
+    table.layout += [f"{words}: {table.label(them)}" for words, them in unused.items() if them]

@@ -59,10 +59,7 @@ def read_powers(table: Table, columns: list[int], options: LogOptions) -> tuple[
             table.skip(np.isin(table.live, rows[unusable]), reason)
         units[c] = unit, unit if stated else f"{unit} assumed"
     shown = " and ".join(dict.fromkeys(words for _, words in units.values()))
-    if not any(line.startswith("power in") for line in table.layout):
-        table.layout.append(f"power in {table.label(columns)}")
-    place = next(n for n, line in enumerate(table.layout) if line.startswith("power in"))
-    table.layout[place] += f", {shown}"
+    table.layout.append(f"power in {table.power_layout or table.label(columns)}, {shown}")
     return power_dbm, [POWER_UNITS[unit][0] for unit, _ in units.values()]
 
 

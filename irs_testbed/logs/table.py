@@ -46,6 +46,7 @@ class Table:
     is_hex: bool = False  # which does not show how many bits each element has
     grid: tuple[int, int] | None = None  # the rows and columns of a pattern, if the file says
     layout: list[str] = field(default_factory=list)  # how the file was understood
+    power_layout: str = ""  # where the powers stood before a wide table was stacked
     notes: list[str] = field(default_factory=list)
     skipped: SkippedRows = field(default_factory=SkippedRows)
 

@@ -138,9 +138,7 @@ def stack(table: Table, powers: list[int], meaning: str, are_chosen: bool) -> Ta
         columns.append(Column.of(name, values, meaning.removesuffix("s")).take(which))
     if meaning != "patterns" and len(powers) == len(table.columns):  # a bare matrix
         columns.append(Column.of("row", rows + 1, "pattern"))
-    table.layout.append(
-        f"power in {table.label(powers)}, one column per {meaning.removesuffix('s')}"
-    )
+    table.power_layout = f"{table.label(powers)}, one column per {meaning.removesuffix('s')}"
     return replace(
         table, columns=columns, numbers=table.numbers[table.live[rows]], unterminated=False
     )

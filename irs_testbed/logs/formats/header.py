@@ -40,9 +40,9 @@ def find_header(rows: list[Row]) -> tuple[Row | None, Row | None]:
         and not (place and _is_units(row) and _spans(rows[place - 1], width))
     ]
     known = [place for place in places if merit(place)[1]]
-    if not places or (not known and _is_title(rows[max(places, key=merit)], width)):
+    place = max(known or places, key=merit, default=-1)
+    if place < 0 or (not known and _is_title(rows[place], width)):
         return None, None
-    place = max(known or places, key=merit)
     has_units = place + 1 < start and is_names(rows[place + 1]) and _is_units(rows[place + 1])
     return rows[place], rows[place + 1] if has_units else None
 

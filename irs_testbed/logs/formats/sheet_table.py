@@ -106,7 +106,7 @@ def _readings(
             is_pairs and cells[0][:1].isalpha() and name_clues(cells[0]) & {"setting", "frequency"}
         ):
             reason = TITLE  # `Angle;30`
-        elif len(cells) == 1 and kind_of(cells[0]) in lone:
+        elif len(cells) == 1 and lone and kind_of(cells[0]) in lone:
             reason = TITLE
         elif len(cells) != width or (last and not _DIGIT.search(cells[last])):
             is_stamp = not has_times and kind_of(cells[0]) == "time"

@@ -3,13 +3,16 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from irs_testbed.core.arrays import Floats, to_dbm
 from irs_testbed.core.errors import InputError, excerpt, unknown_name
+from irs_testbed.logs.column import Column
 from irs_testbed.logs.names import name_clues, split_unit
+from irs_testbed.logs.options import LogOptions
+from irs_testbed.logs.powers import reduced
+from irs_testbed.logs.table import Table
 
 TOUCHSTONE = re.compile(r"(?i)\.(?:s([1-9])p|ts)")
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
@@ -26,14 +29,8 @@ _FORMS = {
 }
 
 
-class Trace(NamedTuple):
-    frequency_hz: Floats
-    levels: dict[str, Floats]  # by name, with the unit
-    phases_deg: dict[str, Floats]
-
-
-def read_trace(path: Path, text: str, wanted: Sequence[str]) -> Trace | None:
-    """None if the text is something else."""
+def read_trace(path: Path, text: str, options: LogOptions) -> Table | None:
+    """One row per frequency, or one in all with --trace. None if the text is something else."""
     text = text.replace("\u2212", "-")
     try:
         if match := TOUCHSTONE.fullmatch(path.suffix):
@@ -46,19 +43,35 @@ def read_trace(path: Path, text: str, wanted: Sequence[str]) -> Trace | None:
         raise
     except (ValueError, IndexError) as error:
         raise InputError(f"{path} is cut short or damaged ({excerpt(str(error))}).") from error
-    levels, phases = {}, {}
-    for name in _chosen(path, list(parts), wanted):
-        part, title = parts[name], f"{name} dB" if _PARAMETER.match(name) else name
-        with np.errstate(all="ignore"):
-            if "real" in part and "imaginary" in part:
-                field = part["real"] + 1j * part["imaginary"]
-                part = {"linear": np.abs(field), "phase": np.angle(field, deg=True)}
-            if not {"db", "linear"} & set(part):
-                raise InputError(f"{path} has no magnitude for {name}. Save it in dB.")
-            levels[title] = part["db"] if "db" in part else to_dbm(part["linear"] ** 2)
-        if "phase" in part:
-            phases[f"{name} phase deg"] = part["phase"]
-    return Trace(frequency_hz, levels, phases)
+    names = _chosen(path, list(parts), options.power)
+    named = [column for name in names for column in _columns(path, name, parts[name])]
+    if how := options.trace:
+        named = [(n, np.array([reduced(v, how)]), role) for n, v, role in named if role == "power"]
+    else:
+        named.append(("frequency_hz", frequency_hz.round(3), "condition"))
+    rows = np.arange(len(named[0][1]))
+    table = Table(
+        path, [Column(n, v.copy(), rows, role) for n, v, role in named], rows + 1, "index"
+    )
+    if how:
+        table.layout.append(f"each trace reduced to its {how}")
+    elif not table.names[0].endswith(" dB"):
+        table.notes.append(
+            "Each frequency is a point. If the traces are spectra of one tone, add --trace peak."
+        )
+    return table
+
+
+def _columns(path: Path, name: str, part: dict[str, Floats]) -> list[tuple[str, Floats, str]]:
+    """The name, values and role of a trace's level, and of its phase if it has one."""
+    if "real" in part and "imaginary" in part:
+        field = part["real"] + 1j * part["imaginary"]
+        part = {"linear": np.abs(field), "phase": np.angle(field, deg=True)}
+    if not {"db", "linear"} & set(part):
+        raise InputError(f"{path} has no magnitude for {name}. Save it in dB.")
+    level_db = part["db"] if "db" in part else to_dbm(part["linear"] ** 2)
+    phase = [(f"{name} phase deg", part["phase"], "phase")] if "phase" in part else []
+    return [(f"{name} dB" if _PARAMETER.match(name) else name, level_db, "power"), *phase]
 
 
 def _chosen(path: Path, names: list[str], wanted: Sequence[str]) -> list[str]:
@@ -146,13 +159,7 @@ def _analyzer_csv(text: str) -> tuple[Floats, dict[str, dict[str, Floats]]] | No
         if match := _PARAMETER.search(title):
             name = f"S{match[1]}{match[2]}"
         elif form not in ("phase", "imaginary") or not name:
-            name = (
-                title
-                if form == "db" or split_unit(title)[1]
-                else f"{title} dB"
-                if form == "real"
-                else title
-            )
+            name = f"{title} dB" if form == "real" and not split_unit(title)[1] else title
             form = form if form == "real" else "db"
         parts.setdefault(name, {})[form] = column
     return values[:, 0] * _HERTZ[unit[0] if unit else "hz"], parts
