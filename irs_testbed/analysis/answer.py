@@ -8,7 +8,7 @@ import numpy as np
 from irs_testbed.analysis.drift import find_drift
 from irs_testbed.analysis.groups import describe_groups
 from irs_testbed.analysis.ranking import Ranking, hex_of, label_of, rank_patterns
-from irs_testbed.core.arrays import Floats, Ints, as_dbm, listed, to_dbm, to_mw
+from irs_testbed.core.arrays import Floats, Ints, as_dbm, labels_of, listed, to_dbm, to_mw
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.objective import Objective
 from irs_testbed.core.reading import DISCARDED, PROBE, Point
@@ -25,7 +25,6 @@ _UNCHECKED = "Too few readings could be held out to know the fit's error. Measur
 _FEWEST_HELD_OUT = 6  # the RMS of so many misses is itself uncertain by 30%
 _DEEPEST_BOUND = 0.01  # of the predicted amplitude: an interval stops 40 dB down
 _POOR_FIT = 0.7  # held-out error over the readings' own spread
-_MOSTLY_NEW = 0.7  # distinct patterns per reading
 _WORTH_TRYING_DB = 0.1
 _LIKE_REPEATS, _FEWEST_REPEATS = 3.0, 3  # a ratio of variances; degrees of freedom
 
@@ -104,15 +103,22 @@ class Analysis:
         return f"<Analysis of {self.recording.path}: {listed(self.predicted_dbm)} predicted>"
 
 
+def count_readings(recording: Recording) -> tuple[int, int]:
+    """The training readings, and the checks. A run's trace counts once, as it does in a budget."""
+    numbers = recording.numbers if recording.is_run else np.arange(len(recording.kinds))
+    n_training = len(np.unique(numbers[recording.training]))
+    return n_training, len(np.unique(numbers[recording.kinds != DISCARDED])) - n_training
+
+
 def describe_source(recording: Recording) -> dict[str, Any]:
-    n_training = int(recording.training.sum())
+    n_training, n_checks = count_readings(recording)
     return {
         "source": str(recording.path),
         "simulated": recording.simulated,
         "receivers": recording.receivers,
         "units": recording.units,
         "measurements": n_training,
-        "checks": int((recording.kinds != DISCARDED).sum()) - n_training,
+        "checks": n_checks,
         "skipped_rows": sum(entry.count for entry in recording.skipped),
         "skipped": [asdict(entry) for entry in recording.skipped],
         "layout": recording.layout,
@@ -184,43 +190,20 @@ def _fitted(analysis: Analysis, result: dict[str, Any] | None, notes: list[str])
     start = patterns[scores_db.argmax()] if method.optimizer == "refine" else None
     pattern = fit.optimize(goal, method.optimizer, seed=method.seed, start=start).pattern
     predicted_dbm = fit.predict(pattern)
-    check, checked_values = _on_unseen_patterns(recording, method, fit, values)
-    fit = replace(fit, holdout_rmse_db=check.holdout_rmse_db)
     notes += [*fit.warnings, *_cautions(recording, goal, fit)]
     notes += [MEASURE_BOTH] * bool(scores_db.max() > goal.score_db(predicted_dbm))
-    is_checked = np.isfinite(check.holdout_dbm).all(axis=1).sum() >= _FEWEST_HELD_OUT
+    unseen = patterns[np.isfinite(fit.holdout_dbm).all(axis=1)]
+    is_checked = len(set(labels_of(unseen))) >= _FEWEST_HELD_OUT
     notes += [_UNCHECKED] * (not is_checked)
-    interval_dbm = interval_of(pattern, check, as_dbm(checked_values)) if is_checked else None
-    if interval_dbm is not None and check.channel is not fit.channel:
-        interval_dbm += (predicted_dbm - check.predict(pattern))[:, None]
     return replace(
         analysis,
         notes=notes,
         fit=fit,
         pattern=pattern,
         predicted_dbm=predicted_dbm,
-        interval_dbm=interval_dbm,
+        interval_dbm=interval_of(pattern, fit, as_dbm(values)) if is_checked else None,
         holdout_rmse_db=fit.holdout_rmse_db if is_checked else None,
     )
-
-
-def _on_unseen_patterns(
-    recording: Recording, method: Method, fit: Fit, values: Any
-) -> tuple[Fit, Any]:
-    """The fit to take the error from, and its readings.
-
-    A held-out repeat of a fitted pattern shows only the noise. A log of such repeats is fitted
-    again, with one reading of each pattern.
-    """
-    numbers = recording.pattern_numbers[recording.training]
-    rows = np.sort(np.unique(numbers, return_index=True)[1])
-    if recording.is_run or len(rows) > _MOSTLY_NEW * len(numbers):
-        return fit, values
-    if len(rows) <= _FEWEST_HELD_OUT:
-        unknown = fit.holdout_dbm * np.nan
-        return replace(fit, holdout_dbm=unknown, holdout_rmse_db=unknown[0]), values
-    patterns, values = recording.patterns[recording.training][rows], values[rows]
-    return estimate(recording.surface, patterns, values, method.estimator, seed=method.seed), values
 
 
 def _own_fit(

@@ -33,9 +33,18 @@ def one_pattern_across(points: list[Analysis], axes: list[str]) -> list[Analysis
         groups[tuple(value for name, value in point.at.items() if name not in axes)].append(point)
     joint: dict[Analysis, Analysis] = {}
     for group in groups.values():
-        choose = _best_fitted if all(point.fit for point in group) else _best_measured
+        # A fit that could not be checked must not overrule patterns that were measured everywhere.
+        fits = [point.fit for point in group if point.fit]
+        is_checked = all(np.isfinite(fit.holdout_rmse_db).all() for fit in fits)
+        can_fit = len(fits) == len(group) and (is_checked or not _measured_at_all(group))
+        choose = _best_fitted if can_fit else _best_measured
         joint |= dict(zip(group, choose(group), strict=True))
     return [joint[point] for point in points]
+
+
+def _measured_at_all(group: list[Analysis]) -> set[int]:
+    parts = [point.recording for point in group]
+    return set.intersection(*(set(part.pattern_numbers[part.training]) for part in parts))
 
 
 def _best_fitted(group: list[Analysis]) -> list[Analysis]:
@@ -61,7 +70,7 @@ def _best_fitted(group: list[Analysis]) -> list[Analysis]:
 
 
 def _best_measured(group: list[Analysis]) -> list[Analysis]:
-    """Without a fit at every point: the best of the patterns that were measured at all of them."""
+    """The best of the patterns that were measured at every point."""
     goal, n_receivers = group[0].method.objective, len(group[0].recording.receivers)
     rankings = [rank_patterns(point.recording, goal) for point in group]
     places = [
@@ -71,7 +80,7 @@ def _best_measured(group: list[Analysis]) -> list[Analysis]:
         }
         for point, ranking in zip(group, rankings, strict=True)
     ]
-    if not (shared := [number for number in places[0] if all(number in own for own in places)]):
+    if not (shared := sorted(_measured_at_all(group), key=places[0].__getitem__)):
         raise InputError(
             f"--tune-all: the points from {format_point(group[0].at)} cannot all be fitted, and no "
             "pattern was measured at all of them. Choose some with --where."

@@ -1,5 +1,6 @@
 """Names for the array types that cross module boundaries, and decibel conversions."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,12 @@ def mean_dbm(power_dbm: ArrayLike) -> Floats:
 def as_dbm(values: Floats | Complexes) -> Floats:
     """Readings as powers. Complex ones are amplitudes in sqrt-milliwatts."""
     return to_dbm(np.abs(values) ** 2) if np.iscomplexobj(values) else values.real
+
+
+def labels_of(patterns: Iterable[Ints]) -> Ints:
+    """Number the different patterns from 0, in the order of their first appearance."""
+    seen: dict[int, int] = {}
+    return np.array([seen.setdefault(hash(one.tobytes()), len(seen)) for one in patterns], int)
 
 
 def listed(values: Floats | None) -> list[Any] | None:

@@ -27,7 +27,7 @@ _SCALES: dict[str, dict[str, str]] = {
     "m": {"mm": "1e-3", "cm": "1e-2", "m": "1"},
     "dB": {"dB": "1"},
     "dBm": {"dBm": "1"},
-    "deg": {"deg": "1", "°": "1"},
+    "deg": {"deg": "1", "degrees": "1", "°": "1"},
     "count": {},
     "fraction": {"%": "0.01"},
 }

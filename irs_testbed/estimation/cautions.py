@@ -29,14 +29,14 @@ def cautions(
             "Check the antennas, and the receiver's range and resolution."
         )
     elif _predicts_poorly(fit, power_dbm):
+        is_short = readings < _READINGS_PER_GROUP * groups
         found.append(
             "The fit predicts unseen readings little better than their average, so its pattern "
-            "is a guess. Take more readings, and check that the room is still."
+            f"is a guess. {'The readings may be too few. ' * is_short}Take more readings, and "
+            "check that the room is still."
         )
     if np.isnan(fit.holdout_rmse_db).any():
-        found.append(
-            f"{readings:,} readings are too few to check the fit, so its error is unknown."
-        )
+        found.append("The patterns are too few to check the fit, so its error is unknown.")
     if not has_prior and readings < _READINGS_PER_GROUP * groups:
         found.append(
             f"{readings:,} readings are too few for this estimator to learn {groups:,} elements or "
@@ -73,7 +73,8 @@ def _shortfall_db(fit: Fit) -> float:
     states, rng = fit.surface.states, np.random.default_rng(0)
     shortfalls_db = []
     for k, mean in enumerate(fit.channel):
-        draws = mean + fit.uncertainty.errors[:_DRAWS, k]
+        widening = np.fmax(fit.uncertainty.widening[k], 1)
+        draws = mean + widening * fit.uncertainty.errors[:_DRAWS, k]
         channels = fit.surface.group_channel(np.vstack([mean, draws]))
         best = states[[quick_optimize(states, c[None], Objective(), rng) for c in channels]]
         reach = np.abs(channels[:, 0] + (channels[:, 1:] * best).sum(axis=1))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from irs_testbed.core.arrays import Complexes, Floats, Ints, as_dbm, to_dbm, to_mw
+from irs_testbed.core.arrays import Complexes, Floats, Ints, as_dbm, labels_of, to_dbm, to_mw
 from irs_testbed.core.checks import as_numbers
 from irs_testbed.core.errors import StrategyError, excerpt
 from irs_testbed.core.surface import Surface
@@ -16,11 +16,12 @@ from irs_testbed.estimation.cautions import PHASE_IGNORED, cautions
 from irs_testbed.estimation.design import Design, spread, squared, times
 from irs_testbed.estimation.fit import FEWEST_HELD_OUT, SIGMAS_FOR_90_PERCENT, Fit, rms_error_db
 from irs_testbed.estimation.network import fit_network
-from irs_testbed.estimation.starts import SETTLED
+from irs_testbed.estimation.starts import SETTLED, work
 from irs_testbed.optimization.coupled import CoupledChannel
 
-_HOLDOUT_SHARE = 8  # one reading in so many
+_HOLDOUT_SHARE = 8  # one pattern in so many
 _FINAL_STEPS = 30
+_CHEAP_WORK = 1e6  # such a fit is refined further: the part in quadrature settles slowly
 _PLENTY_FOR_COUPLING = 800  # 20 readings for each of its real unknowns
 _TRUST_IN_THE_MODEL = 4  # in held-out readings
 _WIDENING_RANGE = (0.7, 10)
@@ -32,16 +33,18 @@ def bayesian(
 ) -> Fit:
     if not is_affordable(len(patterns), surface.n_groups):
         return amplitude(surface, patterns, readings, rng)
-    if is_plenty(len(patterns), surface.n_groups):
+    if is_plenty(labels_of(patterns).max() + 1, surface.n_groups):
         belief = Belief(surface, patterns, readings, rng)
         if belief.coupled is None or len(patterns) >= _PLENTY_FOR_COUPLING:
             return fit_of(belief, patterns, as_dbm(readings), np.array(belief.left_out()), rng)
     # Each of few readings shapes the prior and the coupling, so leaving one out would flatter.
-    unseen = _split(len(patterns), rng)[1]
+    unseen = _split(patterns, rng)[1]
     belief = Belief(surface, patterns, readings, rng, unseen=unseen)
     held_out = np.full((2, *readings.shape), np.nan)
-    held_out[:, unseen] = belief.add(patterns[unseen], readings[unseen])
-    belief.refine(_FINAL_STEPS, SETTLED)
+    if len(unseen):
+        held_out[:, unseen] = belief.add(patterns[unseen], readings[unseen])
+    is_cheap = work(len(patterns), surface.n_groups) <= _CHEAP_WORK
+    belief.refine(_FINAL_STEPS, SETTLED / 10 if is_cheap else SETTLED)
     return fit_of(belief, patterns, as_dbm(readings), held_out, rng)
 
 
@@ -80,7 +83,7 @@ def amplitude(
     surface: Surface, patterns: Ints, readings: np.ndarray, rng: np.random.Generator
 ) -> Fit:
     power_dbm = as_dbm(readings)
-    seen, unseen = _split(len(patterns), rng)
+    seen, unseen = _split(patterns, rng)
     order, design = np.append(seen, unseen), Design(surface)
     large = len(patterns) * surface.n_groups > _SINGLE_PRECISION_ENTRIES
     rows, cut = design.rows(patterns, order, single_precision=large), len(seen)
@@ -124,7 +127,7 @@ def plugged(
         except Exception as error:
             raise StrategyError(f"the estimator '{name}' failed: {excerpt(error, 300)}") from error
 
-    seen, unseen = _split(len(patterns), rng)
+    seen, unseen = _split(patterns, rng)
     holdout_dbm = np.full(power_dbm.shape, np.nan)
     holdout_dbm[unseen] = to_dbm(squared(surface.field(channel_from(seen), patterns[unseen])))
     channel = surface.group_channel(channel_from(np.arange(len(patterns))))
@@ -139,7 +142,10 @@ def _point_fit(
     return replace(fit, warnings=cautions(fit, power_dbm, has_prior=False))
 
 
-def _split(count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    size = max(count // _HOLDOUT_SHARE, min(FEWEST_HELD_OUT, count // 4))
-    unseen, seen = np.split(rng.permutation(count), [size])
-    return np.sort(seen), np.sort(unseen)
+def _split(patterns: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """The rows to fit, and those to hold out. A fitted pattern's repeat shows only noise."""
+    labels = labels_of(patterns)
+    count = labels.max() + 1
+    size = max(count // _HOLDOUT_SHARE, FEWEST_HELD_OUT) * (count >= 4 * FEWEST_HELD_OUT)
+    is_unseen = np.isin(labels, rng.permutation(count)[:size])
+    return np.flatnonzero(~is_unseen), np.flatnonzero(is_unseen)

@@ -78,10 +78,6 @@ def _with_fades_compressed(power_dbm: Floats) -> Floats:
     return power_dbm - below_db + DB_PER_NEPER * np.expm1(below_db / DB_PER_NEPER)
 
 
-def labels_of(patterns: Sequence[Ints] | Ints) -> Ints:
-    return np.array([hash(pattern.tobytes()) for pattern in patterns], np.int64)
-
-
 def is_decided_by(objective: Objective, shown: Bools, level_dbm: Floats) -> Bools:
     """(F, K) to (F,): whether the receivers that show an effect have a say in the objective."""
     nudges_db = np.eye(shown.shape[1])[:, None] * shown

@@ -10,13 +10,12 @@ from itertools import count
 
 import numpy as np
 
-from irs_testbed.core.arrays import Floats, Ints
+from irs_testbed.core.arrays import Floats, Ints, labels_of
 from irs_testbed.core.errors import DeviceError
 from irs_testbed.core.reading import DISCARDED, PROBE, Reading
-from irs_testbed.core.units import format_duration
 from irs_testbed.measurement.alarms import JUMP_DB, WINDOW, Alarm, implausible, repeating
 from irs_testbed.measurement.drift import resolution_db
-from irs_testbed.measurement.effect import labels_of, repeat_noise, shows_effect
+from irs_testbed.measurement.effect import repeat_noise, shows_effect
 from irs_testbed.measurement.engine import pause_s
 from irs_testbed.measurement.events import Listener, Relabelled, Waiting
 from irs_testbed.measurement.plan import Plan, Result, Script, measure
@@ -217,7 +216,7 @@ class Guard:
         for attempt in count():
             wait_s = pause_s(attempt - _QUICK_ATTEMPTS)
             if (left_s := left_s - wait_s) < 0:
-                raise DeviceError(f"gave up after {format_duration(self._patience_s)}: {reason}")
+                raise DeviceError(f"gave up after {attempt:,} attempts: {reason}")
             # A receiver that froze on a low value looks like a lost signal.
             reopen = reopen or (attempt == 1 and not np.ptp(probes_dbm))
             receiver, reopen = k if wait_s or reopen else None, False

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from irs_testbed.core.arrays import Bools, Floats, Ints
+from irs_testbed.core.arrays import Bools, Floats, Ints, labels_of
 from irs_testbed.core.reading import BASELINE, EFFECT, REFERENCE, TRAINING, Reading
 from irs_testbed.measurement.drift import Check, DriftWatch
 from irs_testbed.measurement.effect import (
     extreme_patterns,
     is_decided_by,
-    labels_of,
     repeat_noise,
     shows_effect,
 )

@@ -1,7 +1,7 @@
 """A tuning: train a strategy, let it pick a pattern, and prove the pick by measuring it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,10 +28,10 @@ class Outcome:
     measured_dbm: Floats | None
     baseline_dbm: Floats | None
     holdout_rmse_db: Floats | None
-    fit: Fit | None
-    patterns: Ints  # (M, N) training patterns
-    power_dbm: Floats  # (M, K) their raw readings
-    drift_db: Floats  # (M, K) the gain drift that was taken out before the fit
+    fit: Fit | None = field(repr=False)
+    patterns: Ints = field(repr=False)  # (M, N) training patterns
+    power_dbm: Floats = field(repr=False)  # (M, K) their raw readings
+    drift_db: Floats = field(repr=False)  # (M, K) the gain drift, taken out before the fit
     notes: tuple[str, ...]
     status: str = COMPLETED  # or inconclusive: the patterns had no effect
     checks: int = 0  # readings beyond the training ones

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from irs_testbed.analysis.answer import count_readings
 from irs_testbed.core.arrays import Floats
 from irs_testbed.core.units import format_point
 from irs_testbed.report.canvas import score_label
 from irs_testbed.report.point_findings import PointFindings
 from irs_testbed.report.slices import thinned
-from irs_testbed.report.tables import Table, count_readings
+from irs_testbed.report.tables import Table
 
 _MOST_ROWS = 300
 _TITLES = {

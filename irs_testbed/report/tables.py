@@ -7,11 +7,10 @@ from datetime import UTC, datetime
 import numpy as np
 import yaml
 
-from irs_testbed.analysis.answer import interval_of
+from irs_testbed.analysis.answer import count_readings, interval_of
 from irs_testbed.analysis.groups import describe_groups
 from irs_testbed.core.arrays import Floats
 from irs_testbed.core.reading import FREQUENCY
-from irs_testbed.core.recording import Recording
 from irs_testbed.core.text_files import reading
 from irs_testbed.core.units import format_duration, format_point
 from irs_testbed.report.canvas import score_label
@@ -95,13 +94,6 @@ def events(findings: Basics) -> Table:
     if more := len(found) - len(shown):
         rows.append(["", "", "fault", "", f"{more:,} more, which open_run(path).events lists"])
     return Table(["Time", "Readings before", "Event", "Device", "Message"], rows)
-
-
-def count_readings(recording: Recording) -> tuple[int, int]:
-    """The training readings, and the others. A run's trace counts once, as it does in a budget."""
-    numbers = recording.numbers if recording.is_run else np.arange(len(recording.kinds))
-    n_training = len(np.unique(numbers[recording.training]))
-    return n_training, len(np.unique(numbers)) - n_training
 
 
 def provenance(findings: Basics) -> dict[str, str]:

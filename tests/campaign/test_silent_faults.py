@@ -116,7 +116,7 @@ def test_a_short_dropout_is_caught_too(length):
 
 def test_a_signal_that_never_returns_fails_the_run_which_can_go_on_later(tmp_path):
     summary, run = run_with(tmp_path, "random", "simulation.dropout={at: 30}")
-    assert summary.status == "failed" and "10 min: ue has lost the signal" in summary.error
+    assert summary.status == "failed" and "attempts: ue has lost the signal" in summary.error
     assert used_dbm(run).min() > -70
     done = cli("campaign", "resume", summary.run, "--set", "simulation.dropout=")
     assert done.returncode == 0 and open_run(summary.run).training.sum() == 60

@@ -91,7 +91,8 @@ def test_every_strategy_sweeps(strategy, tune, tmp_path):
 
 
 def test_a_shared_pattern_is_the_best_of_all_and_takes_two_passes(tmp_path):
-    events, profile = [], swept(tmp_path, ANGLES | {"tune": "all"}, simulation={"jitter": 0.002})
+    events, quiet = [], {"jitter": 0.002}
+    profile = swept(tmp_path, ANGLES | {"tune": "all"}, measurements=80, simulation=quiet)
     summary, setup = campaign(profile, display=events.append), load_setup(profile)
     assert [e.at["table_deg"] for e in events if isinstance(e, Reached)] == [-20, 0, 20] * 2
     every = setup.surface.expand(np.array(list(product([0, 1], repeat=8))))
@@ -365,7 +366,7 @@ def test_a_shared_pattern_may_weaken_a_strong_point_without_a_warning(tmp_path):
 
 
 def test_report_and_export_find_one_pattern_for_an_axis_afterwards(tmp_path):
-    profile = swept(tmp_path, ANGLES, simulation={"jitter": 0.002})
+    profile = swept(tmp_path, ANGLES, measurements=80, simulation={"jitter": 0.002})
     run, setup = campaign(profile).run, load_setup(profile)
     cli("export", run, "--tune-all", "table", "--out", tmp_path / "one.json")
     [pattern] = np.unique(read_codebook(tmp_path / "one.json", setup.surface), axis=0)
@@ -386,3 +387,12 @@ def test_the_console_scores_a_trace_as_the_mean_over_its_band(monkeypatch, tmp_p
     mean_mw = np.mean([10 ** (point["measured_dbm"][0] / 10) for point in summary.points])
     assert progress.training == 40
     assert progress.forecast.score_db == pytest.approx(10 * np.log10(2 * mean_mw), abs=2)
+
+
+def test_too_few_patterns_to_check_a_fit_share_one_that_was_measured(tmp_path):
+    run = campaign(swept(tmp_path, ANGLES, strategy="codebook", measurements=5)).run
+    worst_dbm = np.min([part.power_dbm[part.training, 0] for part in open_run(run).split()], axis=0)
+    points = cli_json("analyze", run, "--tune-all", "table")["points"]
+    assert min(point["best_measured"]["power_dbm"][0] for point in points) == pytest.approx(
+        worst_dbm.max()
+    )
