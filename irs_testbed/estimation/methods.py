@@ -23,7 +23,8 @@ _HOLDOUT_SHARE = 8  # one pattern in so many
 _FINAL_STEPS = 30
 _CHEAP_WORK = 1e6  # such a fit is refined further: the part in quadrature settles slowly
 _PLENTY_FOR_COUPLING = 800  # 20 readings for each of its real unknowns
-_TRUST_IN_THE_MODEL = 4  # in held-out readings
+# The model's own interval counts as so many held-out readings. A few lucky ones must not narrow it.
+_TRUST_TO_WIDEN, _TRUST_TO_NARROW = 4, 30
 _WIDENING_RANGE = (0.7, 10)
 _SINGLE_PRECISION_ENTRIES = 1e6  # past this, products are limited by the memory's speed
 
@@ -76,7 +77,7 @@ def _widening(held_out: Floats, power_dbm: Floats) -> Floats:
     residuals = np.sqrt(to_mw(power_dbm[unseen])) - np.sqrt(to_mw(predicted_dbm))
     sigmas = np.quantile(np.abs(residuals) / np.sqrt(variance_mw), 0.9, axis=0, method="weibull")
     ratio = np.clip(sigmas / SIGMAS_FOR_90_PERCENT, *_WIDENING_RANGE)
-    return ratio ** (count / (count + _TRUST_IN_THE_MODEL))
+    return ratio ** (count / (count + np.where(ratio > 1, _TRUST_TO_WIDEN, _TRUST_TO_NARROW)))
 
 
 def amplitude(

@@ -120,14 +120,17 @@ def test_the_log_of_a_search_can_be_fitted(strategy, count):
 
 @pytest.mark.parametrize("count", [150, 400])  # a true split, and one reading left out at a time
 def test_the_reported_error_and_interval_hold_on_fresh_readings(count):
-    surface = Surface(5, 5)
-    _, patterns, power_dbm = readings(surface, count + 2000, direct=100, jitter_db=0.1)
-    fit = estimate(surface, patterns[:count], power_dbm[:count])
-    fresh, fresh_dbm = patterns[count:], power_dbm[count:]
-    error_db = np.sqrt(np.mean((fit.predict(fresh) - fresh_dbm) ** 2))
-    low_dbm, high_dbm = fit.predict_interval(fresh)
-    assert fit.holdout_rmse_db == pytest.approx([error_db], rel=0.35)
-    assert 0.84 < np.mean((low_dbm < fresh_dbm) & (fresh_dbm < high_dbm)) < 0.96
+    surface, ratios, shares = Surface(5, 5), [], []
+    for seed in range(5):  # 18 held-out readings leave one draw's share uncertain by 5%
+        _, patterns, power_dbm = readings(surface, 2400, direct=100, jitter_db=0.1, seed=seed)
+        fit = estimate(surface, patterns[:count], power_dbm[:count])
+        fresh, fresh_dbm = patterns[count:], power_dbm[count:]
+        error_db = np.sqrt(np.mean((fit.predict(fresh) - fresh_dbm) ** 2))
+        low_dbm, high_dbm = fit.predict_interval(fresh)
+        ratios.append(fit.holdout_rmse_db[0] / error_db)
+        shares.append(np.mean((low_dbm < fresh_dbm) & (fresh_dbm < high_dbm)))
+    assert np.mean(ratios) == pytest.approx(1, rel=0.2)
+    assert 0.85 < np.mean(shares) < 0.95
     assert fit.predict_interval(fresh[0])[0].shape == (1,)
     assert not fit.warnings
 
