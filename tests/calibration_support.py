@@ -26,7 +26,7 @@ def serial_board(side, bits, **options):
 
 
 def imperfect_states(bits, seed):
-    """Up to 3 dB of loss and 20 degrees of error a state."""
+    """Up to 3 dB of loss and 20 degrees of error per state."""
     rng, count = np.random.default_rng([seed, bits]), 2**bits
     phases = 2 * np.pi * np.arange(count) / count + np.radians(rng.uniform(-20, 20, count))
     return 10 ** (rng.uniform(-3, 0, count) / 20) * np.exp(1j * phases)

@@ -23,8 +23,8 @@ from irs_testbed.measurement.events import Fault
 from irs_testbed.measurement.rig import Rig
 from irs_testbed.optimization.joint import optimize_jointly
 from irs_testbed.profile.schema import PERFECT, CampaignSettings
+from irs_testbed.sim.devices import simulated_device
 from irs_testbed.sim.simulation import Simulation
-from irs_testbed.sim.stand_ins import stand_in
 from irs_testbed.sim.wire import Wire
 from irs_testbed.sim.world import World
 from irs_testbed.strategies.base import Task
@@ -128,7 +128,7 @@ def connect(
         else:
             world = make_world(setup, real_time=False)
             wires = _wires(setup, world)
-            devices = [stand_in(device, wires[device]) for device in devices]
+            devices = [simulated_device(device, wires[device]) for device in devices]
         prepare(devices)
         rig = Rig(
             devices,

@@ -19,7 +19,7 @@ from irs_testbed.devices import (
 from irs_testbed.sim.wire import Wire
 
 
-class _StandIn(Device):
+class _Simulated(Device):
     def __init__(self, real: Any, wiring: Wire) -> None:
         super().__init__(real.options, real.frequency_hz)
         self._real, self._wiring = real, wiring
@@ -40,7 +40,7 @@ class _StandIn(Device):
         self._real.check_level(level_dbm)
 
 
-class _Board(_StandIn, Board):
+class _Board(_Simulated, Board):
     @property
     def layout(self) -> Layout:
         return self._real.layout
@@ -49,7 +49,7 @@ class _Board(_StandIn, Board):
         self._wiring.show(self.staged)
 
 
-class _Receiver(_StandIn, Receiver):
+class _Receiver(_Simulated, Receiver):
     def open(self) -> str:
         self._wiring.reopen()
         return super().open()
@@ -59,7 +59,7 @@ class _Receiver(_StandIn, Receiver):
         return self._wiring.read_dbm(now_s, now_s)
 
 
-class _Source(_StandIn, Source):
+class _Source(_Simulated, Source):
     def open(self) -> str:
         self.set_output(True)
         return super().open()
@@ -93,7 +93,7 @@ class _NetworkAnalyzer(_Receiver, NetworkAnalyzer):
         return self._wiring.read_trace(now_s, now_s, self.band_hz) * 10 ** (self._level_dbm / 20)
 
 
-class _Positioner(_StandIn, Positioner):
+class _Positioner(_Simulated, Positioner):
     _position: Position | None = None
 
     @property
@@ -111,6 +111,6 @@ class _Positioner(_StandIn, Positioner):
         """It is never under way."""
 
 
-def stand_in(real: Device, wiring: Wire) -> Device:
+def simulated_device(real: Device, wiring: Wire) -> Device:
     kinds: list[Any] = [_Board, _NetworkAnalyzer, _Receiver, _Source, _Positioner]
     return next(kind for kind in kinds if isinstance(real, kind.__bases__[-1]))(real, wiring)
