@@ -82,7 +82,7 @@ def local_executor(workers: int | None) -> Iterator[Executor]:
         ours = set(multiprocessing.active_children()) - others
         executor.shutdown(wait=False, cancel_futures=True)
         for process in ours:  # a draw can take minutes, and Ctrl-C should not wait for it
-            process.terminate()
+            process.kill()  # a tuning would catch SIGTERM, and the worker would take the next draw
 
 
 def _follow_parent() -> None:
