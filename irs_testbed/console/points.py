@@ -46,7 +46,7 @@ def point_notes(
             alike[re.sub(r"[-+]?\d[\d.,]*", "", note)].append((at, note))
     notes = []
     for (at, note), *more in sorted(alike.values(), key=len, reverse=True):
-        others = f" Similar at {len(more):,} other point{'s' * (len(more) > 1)}." * bool(more)
+        others = f" (1 of {len(more) + 1:,} such notes.)" * bool(more)
         if not any(note in text for text in said):
             notes.append(f"At {format_point(at)}: {note}{others}")
     if len(notes) > _MOST_NOTES:

@@ -102,5 +102,5 @@ def test_a_stop_does_not_show_the_figures_of_the_one_before():
 def test_a_note_is_given_for_the_point_that_it_is_true_of():
     points = [({"x_m": n}, {"notes": [f"Entry {n} was best.", "No effect."]}) for n in (1, 2, 3)]
     assert point_notes(points, ["Inconclusive. No effect."]) == [
-        "At x 1 m: Entry 1 was best. Similar at 2 other points."
+        "At x 1 m: Entry 1 was best. (1 of 3 such notes.)"
     ]
