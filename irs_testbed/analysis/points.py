@@ -1,7 +1,6 @@
 """`analyze`: one analysis for each point of a recording."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,6 +10,7 @@ from irs_testbed.analysis.answer import Analysis, analyze_recording, describe_so
 from irs_testbed.analysis.joint import axes_named, one_pattern_across
 from irs_testbed.analysis.loading import Hardware, load_recording
 from irs_testbed.core.objective import Objective, as_objective
+from irs_testbed.core.point_notes import point_notes
 from irs_testbed.core.recording import Method, Recording
 from irs_testbed.core.summary import INCONCLUSIVE
 from irs_testbed.core.surface import Surface
@@ -29,13 +29,8 @@ class Analyses:
     @property
     def notes(self) -> list[str]:
         """Those on the whole, and then the first of each kind that the points have."""
-        kinds: dict[str, list[str]] = {}
-        for note in (note for point in self.points for note in point.notes):
-            kinds.setdefault(re.sub(r"[\d.,]+", "", note), []).append(note)
-        own = [
-            f"At {len(same):,} of {len(self.points):,} points: {same[0]}" for same in kinds.values()
-        ]
-        return [*self.recording.notes, *(self.recording.result or {}).get("notes", []), *own]
+        said = [*self.recording.notes, *(self.recording.result or {}).get("notes", [])]
+        return said + point_notes(((point.at, point.notes) for point in self.points), said)
 
     def records(self) -> Iterator[dict[str, Any]]:
         return ({"at": point.at, **point.to_record()} for point in self.points)

@@ -6,8 +6,9 @@ import subprocess
 
 from rich.console import Console
 
-from irs_testbed.console.points import point_notes, print_points
+from irs_testbed.console.points import print_points
 from irs_testbed.console.terminal import cells, plain, print_table, say
+from irs_testbed.core.point_notes import point_notes
 from irs_testbed.core.summary import Summary
 from irs_testbed.core.units import format_duration
 
@@ -34,7 +35,9 @@ def print_ending(console: Console, summary: Summary) -> None:
         for start in range(0, len(parts), 3):
             say(console, f"{'' if start else 'Time':10}{', '.join(parts[start : start + 3])}")
     say(console, f"Run       {summary.run} ({summary.status})", "bold")
-    own = point_notes(((point["at"], point) for point in summary.points or ()), summary.notes)
+    own = point_notes(
+        ((point["at"], point["notes"]) for point in summary.points or ()), summary.notes
+    )
     for note in [*summary.notes, *own]:
         console.print(plain(f"Note: {note}"), style="yellow", soft_wrap=not console.is_terminal)
 

@@ -1,8 +1,7 @@
 """One line for each point of a sweep or a log."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 from rich.console import Console
@@ -11,7 +10,7 @@ from irs_testbed.console.terminal import cells, plain
 from irs_testbed.core.summary import INCONCLUSIVE
 from irs_testbed.core.units import format_point
 
-_MOST_LINES, _MOST_NOTES = 200, 8
+_MOST_LINES = 200
 _LONGEST_PATTERN, _LONGEST_LABEL = 18, 48
 
 
@@ -31,27 +30,6 @@ def print_points(console: Console, points: Iterable[dict[str, Any]]) -> None:
     if len(receivers) > 1:
         lines.insert(0, plain(f"Receivers {', '.join(receivers)}"))
     console.out("\n".join(lines))
-
-
-def point_notes(
-    points: Iterable[tuple[Mapping[str, Any], dict[str, Any]]], said: list[str]
-) -> list[str]:
-    """The notes of each point's result, but not those already `said` of the whole.
-
-    Of notes that differ only in their figures, the first is given.
-    """
-    alike = defaultdict(list)
-    for at, record in points:
-        for note in record.get("notes", ()):
-            alike[re.sub(r"[-+]?\d[\d.,]*", "", note)].append((at, note))
-    notes = []
-    for (at, note), *more in sorted(alike.values(), key=len, reverse=True):
-        others = f" (1 of {len(more) + 1:,} such notes.)" * bool(more)
-        if not any(note in text for text in said):
-            notes.append(f"At {format_point(at)}: {note}{others}")
-    if len(notes) > _MOST_NOTES:
-        notes[_MOST_NOTES:] = ["`analyze --json` gives the other notes of each point."]
-    return notes
 
 
 def _finding(point: dict[str, Any]) -> str:

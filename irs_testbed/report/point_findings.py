@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from irs_testbed.analysis.results import find_results
-from irs_testbed.console.points import point_notes
 from irs_testbed.core.arrays import Bools, Floats, Ints
 from irs_testbed.core.axes import Axis, axes_of
+from irs_testbed.core.point_notes import point_notes
 from irs_testbed.core.point_results import PointResults, entry_numbers
 from irs_testbed.core.recording import Method, Recording
 from irs_testbed.core.summary import INCONCLUSIVE
@@ -116,10 +116,11 @@ def investigate_points(recording: Recording, method: Method) -> PointFindings:
     results, notes = find_results(recording, method)
     notes = [*recording.notes, *(recording.result or {}).get("notes", []), *notes]
     notes = list(dict.fromkeys(notes))
+    own = (record.get("notes", ()) for record in results.records)
     return PointFindings(
         recording,
         method,
-        notes + point_notes(zip(recording.points, results.records, strict=True), notes),
+        notes + point_notes(zip(recording.points, own, strict=True), notes),
         bool((results.status == INCONCLUSIVE).all()),
         results,
         [axis for axis in axes_of(recording) if len(axis.values) > 1],
