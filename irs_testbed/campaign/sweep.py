@@ -79,7 +79,7 @@ class Sweep:
     def _tune_together(self, stops: list[Point]) -> None:
         """One pass to learn, and one to verify."""
         lab, groups = self._lab, dict[object, list[Member]]()
-        members_at = [self._learn(at) for at in stops]
+        members_at = [self._learn(at, is_shared=len(stops) > 1) for at in stops]
         for member in (member for members in members_at for member in members):
             groups.setdefault(self._grid.group_of(member.at), []).append(member)
         gaps_db = {key: self._pick(group) for key, group in groups.items()}
@@ -106,12 +106,13 @@ class Sweep:
         winners = [result["pattern"] for result in results if result["pattern"]]
         self._lab.deploy(np.array(winners[-1] if winners else [0] * self._lab.surface.n_elements))
 
-    def _learn(self, at: Point) -> list[Member]:
+    def _learn(self, at: Point, is_shared: bool) -> list[Member]:
         self._reach(at)
         lab, points, k = self._lab, points_of(at), len(self._lab.receivers)
         steering = spread_over(len(points), _STEERING_VALUES // k)
         task = lab.link.task_at(points[len(points) // 2])
-        task = replace(task, objective=task.objective.repeated(len(steering), k))
+        objective = task.objective.repeated(len(steering), k)
+        task = replace(task, objective=objective, is_shared=is_shared)
         columns = (k * steering[:, None] + np.arange(k)).ravel()
         make = trainer(lab, self._strategy(at), task, True, columns)
 

@@ -71,7 +71,7 @@ class Adaptive(FitAndOptimize):
                 self._learning_budget = self._asked - 1
             if self._climb is not None and not self._climb.is_futile:
                 return task.surface.expand(self._climb.ask())
-            return self._prober.explore(hopes_to_stop=task.tolerance_db is not None)
+            return self._prober.explore(task.tolerance_db is not None, task.is_shared)
 
     def tell(self, pattern: Ints, readings: np.ndarray) -> None:
         power_dbm = as_dbm(np.array(readings))

@@ -17,6 +17,7 @@ from irs_testbed.strategies.base import Forecast
 _DRAWS = 32
 _STEPS = (0.7, 0.45, 0.55, 0.35)  # a candidate's departure from the mean, over the mean's size
 _STEPS_TO_STOP = (0.7, 0.5, 1.0, 0.85)  # longer ones rule out distant channels sooner
+_STEPS_TO_SHARE = (1.0, 1.5, 2.0, 2.5)  # a shared pattern lies far from this point's own best
 _LEAST_STEP = 0.2  # in standard deviations, for when the mean is still near zero
 # An opposite pattern teaches less of what the model gets wrong near the best one.
 _OPPOSITE_CREDIT = 0.7
@@ -76,7 +77,7 @@ class Prober:
             self.incumbent = coupled.search(starts, self._objective, self._rng)
             self.mean = coupled.near(self.incumbent)
 
-    def explore(self, hopes_to_stop: bool) -> Ints:
+    def explore(self, hopes_to_stop: bool, is_shared: bool) -> Ints:
         """Of a few candidates, the pattern whose reading is expected to teach the most.
 
         As in Thompson sampling (Thompson, 1933), a candidate is the best pattern for the mean plus
@@ -87,6 +88,7 @@ class Prober:
         """
         states, mean = self._surface.states, self.mean
         offered = _STEPS_TO_STOP if hopes_to_stop and not self.sees_coupling else _STEPS
+        offered = _STEPS_TO_SHARE if is_shared else offered
         steps = np.array(offered[: 1 if len(mean) > 1 else 2 if mean.size > _MANY_GROUPS else None])
         errors = self._belief.errors(len(steps), self._rng)
         size, error_sizes = (np.linalg.norm(part[..., 1:], axis=-1) for part in (mean, errors))

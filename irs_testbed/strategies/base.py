@@ -24,6 +24,7 @@ class Task:
     optimizer: str = "auto"
     tolerance_db: float | None = None
     codebook: Ints | None = None  # (M, N); None sweeps steering beams
+    is_shared: bool = False  # the readings will choose one pattern for other points too
 
 
 @dataclass(frozen=True)

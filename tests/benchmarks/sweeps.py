@@ -6,12 +6,14 @@ import subprocess
 import tempfile
 import time
 from collections import Counter, defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from irs_testbed import Objective, Surface, open_run, tune
 from irs_testbed.optimization.joint import optimize_jointly
+from irs_testbed.strategies.adaptive import Adaptive
 from support import COMMAND, campaign, emulate_process, stored_count, write_profile
 
 FIRST_SEED = 1_000_000
@@ -62,6 +64,7 @@ def shared_gap_db(surface, channels, seed):
             surface,
             lambda p, n=n: true_dbm(p, [n]) + rng.normal(0, 0.05),
             96,
+            lambda task: Adaptive(replace(task, is_shared=True)),  # as under `tune: all`
             checks=False,
             seed=seed,
         ).fit
