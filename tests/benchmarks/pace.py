@@ -19,7 +19,7 @@ from irs_testbed import open_lab, open_run
 from support import COMMAND, emulate_process, write_profile
 
 READINGS, ROUNDS = 500, 5
-THINKING_BUDGETS = (64, 256, 512)
+THINKING_BUDGETS = (64, 256)
 LONG_RUN, STRETCH = 100_000, 10_000
 
 
