@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +10,21 @@ from irs_testbed.core.arrays import Floats, Ints
 from irs_testbed.logs.column import renumbered
 
 _FEWEST_SHARED = 3
-_MOST_ROWS = 300  # of each set, for the regression
+MOST_ROWS = 300  # of each set, for the regression
 _SAME_SHARE = 0.4  # of the spread among patterns; unrelated channels differ by about 1
+_LEARNT_SHARE = 0.75  # a regression that misses by more has learnt little
 _SAME_DB = 0.25
 _DRIFT_DB = 1.5  # a common offset that gain drift can explain
 _RIDGE = 1e-3
 _DB_PER_NEPER = 8.686
+
+
+class _Misses(NamedTuple):
+    """Mean misses in dB, for a regression on one set of rows."""
+
+    spread: float  # of that set's mean
+    own: float  # of its own readings, held out
+    across: float  # of the other set's
 
 
 @dataclass(frozen=True)
@@ -34,7 +44,24 @@ class Readings:
                 _SAME_SHARE * _misses(mine, centres), least_db
             )
         one, other = (rows[settings[rows] == settings[other[0]]] for rows in (one, other))
-        return self._regression_differs(one[-_MOST_ROWS:], other[:_MOST_ROWS])
+        larger, smaller = sorted((one[-MOST_ROWS:], other[:MOST_ROWS]), key=len, reverse=True)
+        if (misses := self._regress(larger, smaller)) is None:
+            return None
+        spread, own, across = misses
+        if own > _SAME_SHARE * spread:
+            return None
+        if across < max(2 * own, _SAME_SHARE * spread, _SAME_DB):
+            return False
+        return True if across > max(3 * own, 2 * _SAME_SHARE * spread, 2 * _SAME_DB) else None
+
+    def contradict(self, before: Ints, after: Ints) -> bool:
+        """Each set of rows predicts its own readings, and not those of the other."""
+        for misses in (self._regress(before, after), self._regress(after, before)):
+            if misses is None or misses.own > _LEARNT_SHARE * misses.spread:
+                return False
+            if misses.across < max(2 * misses.own, _LEARNT_SHARE * misses.spread, 2 * _SAME_DB):
+                return False
+        return True
 
     def are_noisy_repeats(self, parts: list[Ints]) -> bool:
         """The parts scatter, but have one level, and rank the patterns alike beyond chance."""
@@ -42,7 +69,7 @@ class Readings:
         found, counts = np.array([self._correlation(*pair) for pair in combinations(parts, 2)]).T
         if found.max() > 0.95 and found.min() < 0.7:  # quiet readings, and a change
             return False
-        levels_db = [20 * np.log10(self._amplitudes(rows).mean()) for rows in parts]
+        levels_db = [20 * np.log10(self.amplitudes(rows).mean()) for rows in parts]
         is_level = np.ptp(levels_db) < 3 * _DRIFT_DB
         return bool(is_level and found @ counts > 3 * np.sqrt(counts.sum()))
 
@@ -62,8 +89,16 @@ class Readings:
         misses_db = self.power_dbm - (np.bincount(cells, self.power_dbm) / counts)[cells]
         return float(np.sqrt((misses_db**2).sum() / freedom))
 
-    def _amplitudes(self, rows: Ints) -> Floats:
+    def amplitudes(self, rows: Ints) -> Floats:
         return 10 ** (self.power_dbm[rows] / 20)
+
+    def kernel(self, rows: Ints, columns: Ints) -> Floats:
+        """How alike the patterns of these rows are: 2 if equal, and about 1 if unrelated."""
+        assert self.states is not None
+        states = self.states[self.patterns[np.concatenate([rows, columns])]]
+        n_states = 2 ** max(int(states.max()).bit_length(), 1)
+        phasors = np.exp(2j * np.pi * np.arange(n_states) / n_states)[states].view(float)
+        return 1 + phasors[: len(rows)] @ phasors[len(rows) :].T / states.shape[1]
 
     def _shared(self, one: Ints, other: Ints, settings: Ints) -> tuple[Floats, Floats, Ints]:
         rows = np.concatenate([one, other])
@@ -72,21 +107,18 @@ class Readings:
         counts = [np.bincount(side, minlength=len(first)) for side in sides]
         both = (counts[0] > 0) & (counts[1] > 0)
         mine, theirs = (
-            np.bincount(side, self._amplitudes(part), len(first))[both] / count[both]
+            np.bincount(side, self.amplitudes(part), len(first))[both] / count[both]
             for side, part, count in zip(sides, (one, other), counts, strict=True)
         )
         return mine, theirs, renumbered(settings[rows[first[both]]])[0]
 
-    def _regression_differs(self, one: Ints, other: Ints) -> bool | None:
-        """Ridge regression of amplitude on the states, from the larger set to the smaller."""
-        one, other = sorted((one, other), key=len, reverse=True)
+    def _regress(self, one: Ints, other: Ints) -> _Misses | None:
+        """Ridge regression of amplitude on the states, from one set to the other."""
         if self.states is None or len(other) < _FEWEST_SHARED or len(one) < 8:
             return None
-        states = self.states[self.patterns[np.concatenate([one, other])]]
-        phasors = np.exp(2j * np.pi * states / 2 ** max(int(states.max()).bit_length(), 1))
-        kernel = 1 + (phasors @ phasors[: len(one)].conj().T).real / states.shape[1]
+        kernel = self.kernel(np.concatenate([one, other]), one)
         inverse = np.linalg.inv(kernel[: len(one)] + _RIDGE * np.eye(len(one)))
-        mine, theirs = self._amplitudes(one), self._amplitudes(other)
+        mine, theirs = self.amplitudes(one), self.amplitudes(other)
         weights = inverse @ (mine - mine.mean())
         spread = _misses(mine, np.full(len(mine), mine.mean()))
         own = _misses(mine, mine - weights / np.diag(inverse))  # each left out in turn
@@ -94,12 +126,9 @@ class Readings:
         between = kernel[len(one) :]
         variances = 2 - np.einsum("ij,jk,ik->i", between, inverse, between, optimize=True)
         known = variances < 3 * np.median(1 / np.diag(inverse))
-        if own > _SAME_SHARE * spread or known.sum() < _FEWEST_SHARED:
+        if known.sum() < _FEWEST_SHARED:
             return None
-        across = _misses(theirs[known], mine.mean() + between[known] @ weights)
-        if across < max(2 * own, _SAME_SHARE * spread, _SAME_DB):
-            return False
-        return True if across > max(3 * own, 2 * _SAME_SHARE * spread, 2 * _SAME_DB) else None
+        return _Misses(spread, own, _misses(theirs[known], mine.mean() + between[known] @ weights))
 
 
 def _misses(amplitudes: Floats, guesses: Floats, scale: float = 1.0) -> float:

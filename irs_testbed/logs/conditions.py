@@ -59,19 +59,28 @@ def choose_rows(table: Table, where: Sequence[str]) -> None:
 
 
 def skip_generator_off(table: Table, power_dbm: Floats) -> None:
-    """Rows whose level is a word such as `Noise`, and whose readings are indeed the weakest."""
+    """Rows whose level is a word such as `Noise`, or is blank or 0 beside a few weak readings."""
     for c in () if table.is_export else table.free:
-        if table[c].kind not in ("number", "text") or clues(table[c]) & {"clock", "pattern"}:
+        column = table[c]
+        if column.kind not in ("number", "text") or clues(column) & {"clock", "pattern"}:
             continue
-        if not any(_OFF.search(cell) for cell in table[c].cells[:1000] if isinstance(cell, str)):
-            continue
-        ids, values = table[c].levels
-        is_off = np.array([isinstance(v, str) and bool(_OFF.search(tidy(v))) for v in values])[ids]
-        powers = power_dbm[table.live, 0]
-        if is_off.any() and not is_off.all():
-            is_weak = np.median(powers[is_off]) < np.quantile(powers[~is_off], 0.1) - 6
-            if is_weak or "level" in clues(table[c]):
-                table.skip(is_off, f"the generator is off, by {table.label([c])}")
+        reason, powers = f"the generator is off, by {table.label([c])}", power_dbm[table.live, 0]
+        if any(_OFF.search(cell) for cell in column.cells[:1000] if isinstance(cell, str)):
+            ids, values = column.levels
+            is_off = np.array([isinstance(v, str) and bool(_OFF.search(tidy(v))) for v in values])
+            if _are_weakest(powers, is_off[ids]) or ("level" in clues(column) and not is_off.all()):
+                table.skip(is_off[ids], reason)
+        elif column.kind == "number" and {"level", "power"} <= clues(column):
+            is_off = np.nan_to_num(column.values) == 0
+            at_0_dbm = np.where(is_off, powers, powers - np.maximum(column.values, 0))
+            if is_off.mean() < 0.25 and _are_weakest(at_0_dbm, is_off):
+                table.skip(is_off, reason)
+
+
+def _are_weakest(power_dbm: Floats, rows: Bools) -> bool:
+    if rows.all() or not rows.any():
+        return False
+    return bool(np.median(power_dbm[rows]) < np.quantile(power_dbm[~rows], 0.1) - 6)
 
 
 def find_axes(table: Table, readings: Readings) -> list[Axis]:

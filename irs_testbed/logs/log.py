@@ -101,16 +101,25 @@ def read_log(
 
 
 def _skip_summaries(table: Table) -> None:
-    """Rows such as `Mean`. In a list of names, or in many rows, `max` is a pattern or a search."""
+    """Rows such as `Mean`. Among names, `max` is a pattern unless it ends the list with a copy."""
     first = table[0]
-    if first.role is None and not isinstance(first.cells, np.ndarray):
-        names = ("min", "max") if first.kind == "text" and table.width <= FEWEST_ELEMENTS else ()
-        words = [
-            bool(SUMMARY.fullmatch(c)) and not c.lower().startswith(names) for c in first.cells
-        ]
-        rows = np.array(words)[first.codes]
-        if not (rows[0] or (rows[1:] & (np.diff(first.codes.astype(int)) == 0)).any()):
-            table.skip(rows, "a summary of the other rows")
+    if first.role is not None or isinstance(first.cells, np.ndarray):
+        return
+    rows = np.array([bool(SUMMARY.fullmatch(cell)) for cell in first.cells])[first.codes]
+    if first.kind == "text" and table.width <= FEWEST_ELEMENTS:
+        for row in np.flatnonzero(rows).tolist():
+            if first.text(row).strip().lower().startswith(("min", "max")):
+                rows[row] = rows[row:].all() and _copies_an_extreme(table, row)
+    if not (rows[0] or (rows[1:] & (np.diff(first.codes.astype(int)) == 0)).any()):
+        table.skip(rows, "a summary of the other rows")
+
+
+def _copies_an_extreme(table: Table, row: int) -> bool:
+    above = ((table[c].values[:row], table[c].values[row]) for c in table.free[1:])
+    return any(
+        len(np.unique(values)) > 2 and value in (np.fmin.reduce(values), np.fmax.reduce(values))
+        for values, value in above
+    )
 
 
 def _assign_roles(

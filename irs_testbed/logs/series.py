@@ -1,9 +1,12 @@
 """Series within one file: under titles or repeated headers, or appended with no mark at all."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from irs_testbed.core.arrays import Ints
 from irs_testbed.logs.cells import kind_of
+from irs_testbed.logs.changes import find_changes
 from irs_testbed.logs.column import earlier_visits, numbered, renumbered, rows_by_group
 from irs_testbed.logs.comparison import Readings
 from irs_testbed.logs.conditions import Axis, guess
@@ -20,14 +23,19 @@ def find_series(table: Table, readings: Readings, points: Ints, always: bool) ->
     """None if no point has more than one series."""
     marks, titles, starts = _marks(table)
     sections = np.cumsum(marks > 0)
-    series, doubts = np.zeros(len(points), int), []
+    series, doubts, unmarked = np.zeros(len(points), int), [], []
     has_repeats = renumbered(points, readings.patterns)[0].max() + 1 < len(points)
-    for rows in rows_by_group(points) if has_repeats or marks.any() else ():
+    may_split = has_repeats or marks.any() or readings.states is not None
+    for rows in rows_by_group(points) if may_split else ():
         strengths = np.zeros(len(rows), int)
         for n in np.flatnonzero(np.diff(sections[rows])) + 1:
             strengths[n] = marks[rows[n - 1] + 1 : rows[n] + 1].max()
         if has_repeats:
             strengths = np.maximum(strengths, _pass_starts(readings.patterns[rows]))
+        for start, end in pairwise([0, *np.flatnonzero(strengths), len(rows)]):
+            for place in find_changes(readings, rows[start:end]):
+                strengths[start + place] = _ALWAYS
+                unmarked.append(table.numbers[table.live[rows[start + place]]])
         cuts = np.flatnonzero(strengths)
         parts = np.split(rows, cuts)
         is_noise = len(parts) >= _FEWEST_NOISY_PASSES and readings.are_noisy_repeats(parts)
@@ -52,6 +60,9 @@ def find_series(table: Table, readings: Readings, points: Ints, always: bool) ->
                 del table.headings[number]
     if not series.any():
         return None
+    if unmarked:
+        shown = ", ".join(map(str, sorted(unmarked)[:5])) + ", ..." * (len(unmarked) > 5)
+        table.notes.append(f"The readings show a new channel from about {table.row_word} {shown}.")
     table.notes.append(guess(SERIES, SERIES, True))
     if not titles:
         return Axis(SERIES, series, [float(n + 1) for n in range(series.max() + 1)])

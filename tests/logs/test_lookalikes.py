@@ -64,6 +64,20 @@ def test_a_title_names_the_pattern_of_the_rows_below(read, titles):
     assert log.axes["1"].tolist() == [0, 15, 30, 45] and by_point(log) == DBM.tolist()
 
 
+@pytest.mark.parametrize("lines", ["Pattern {n}|Power: {p} dBm", "config;{n}|rssi;{p}"])
+def test_patterns_and_powers_on_alternate_lines(read, lines):
+    text = "|".join(lines.format(n=n, p=p) for n, p in zip(LABELS, DBM[0], strict=True))
+    log = read(text.split("|"))
+    assert log.labels == [lines.split("|")[0].format(n=n) for n in LABELS]
+    assert by_point(log) == [DBM[0].tolist()]
+
+
+@pytest.mark.parametrize(("last_dbm", "count"), [(DBM[0].max(), 12), (-40.0, 13)])
+def test_max_among_names_is_a_summary_only_if_it_copies_a_reading(read, last_dbm, count):
+    lines = [f"{name} side,{p}" for name, p in zip("ABCDEFGHIJKL", DBM[0], strict=True)]
+    assert len(read(["pattern,power", *lines, f"Max,{last_dbm}"]).labels) == count
+
+
 def test_a_bare_matrix_needs_its_direction(read):
     lines = [",".join(map(str, row)) for row in DBM.T]
     with pytest.raises(InputError, match="--wide conditions"):

@@ -149,6 +149,45 @@ def test_series_of_other_patterns_are_compared_by_regression(read, moved):
     assert read("\n".join(lines)).point_numbers.tolist() == [0] * 40 + [int(moved)] * 40
 
 
+def random_series(seed, lengths):
+    """Hex patterns and their powers, from a new channel for each length."""
+    rng, patterns, powers = np.random.default_rng(seed), [], []
+    for length in lengths:
+        states = rng.integers(2, size=(length, 16))
+        field = 1 + (1 - 2 * states) @ (rng.normal(0, 0.05, (16, 2)) @ [1, 1j])
+        patterns += [f"0x{np.packbits(row).tobytes().hex()}" for row in states]
+        powers += [*(20 * np.log10(abs(field)) - 60 + rng.normal(0, 0.02, length))]
+    return patterns, np.array(powers)
+
+
+def as_text(patterns, powers):
+    return "".join(f"{h},{p:.2f}\n" for h, p in zip(patterns, powers, strict=True))
+
+
+@pytest.mark.parametrize("lengths", [(80, 80), (50, 120, 60), (700, 90)])
+def test_unmarked_series_of_new_patterns(read, lengths):
+    text = as_text(*random_series(3, lengths))
+    log = read(text)
+    # A row beside the change may suit both channels.
+    assert np.bincount(log.point_numbers).tolist() == pytest.approx(lengths, abs=1)
+    assert (np.diff(log.point_numbers) >= 0).all() and "new channel from about" in log.notes[0]
+    assert not read(text, ignore=["series"]).axes
+
+
+@pytest.mark.parametrize("trouble", ["drift", "dropout", "outliers", "sorted"])
+def test_a_troubled_series_is_still_one(read, trouble):
+    patterns, powers = random_series(4, [200])
+    if trouble == "drift":
+        powers += np.linspace(0, 3, 200)
+    elif trouble == "dropout":
+        powers[90:120] = np.random.default_rng(0).normal(-100, 0.5, 30)
+    elif trouble == "outliers":
+        powers[::17] -= 20
+    else:
+        powers, patterns = zip(*sorted(zip(powers, patterns, strict=True)), strict=True)
+    assert not read(as_text(patterns, powers)).axes
+
+
 def test_every_guess_can_be_overridden(read):
     same, other = table("{c};{n};{p}", channels=(0, 0)), table("{c};{n};{p}")
     assert read(same, condition=["1"]).axes["1"].tolist() == [0, 1]
@@ -174,10 +213,18 @@ def test_a_moving_receiver_is_never_one_channel(read):
     assert log.point_numbers.tolist() == [*range(30)] and log.labels == ["5", "22"]
 
 
-def test_rows_with_the_generator_off(read):
-    text = table("{angle},{p},{h}", "Power,Result,Pattern") + f"Noise,-96.1,{HEX[0]}\n"
+@pytest.mark.parametrize("level", ["Noise", "0", ""])
+def test_rows_with_the_generator_off(read, level):
+    text = table("-1{c},{p},{h}", "Power,Result,Pattern") + f"{level},-96.1,{HEX[0]}\n"
     log = read(text)
     assert len(log.kinds) == 36 and "generator is off" in log.skipped[0].reason
+
+
+@pytest.mark.parametrize("levels", [(0, -10, -20, -30, -40), (0, 20, 30, 35, 40)])
+def test_a_level_of_0_dbm_is_a_level(read, levels):
+    lines = [f"{v},{p + v:.2f},{h}" for v in levels for p, h in zip(DBM[0], HEX, strict=False)]
+    log = read("\n".join(["Power,Result,Pattern", *lines, ""]))
+    assert log.axes["Power"].tolist() == [*levels] and not log.skipped
 
 
 @pytest.mark.parametrize(("how", "power_dbm"), [(None, -55.53), ("peak", -50), ("center", -60)])

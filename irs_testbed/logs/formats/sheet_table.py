@@ -86,7 +86,7 @@ def _readings(
     starts = {cell.strip().lower() for cell in header.cells} if header else set()
     # A row is looked at closely only if it is short, or has no digit where the others do.
     last = width - 1 if width > 1 and full and _DIGIT.search(full[0].cells[width - 1]) else None
-    is_pairs = width == 2 and sum(row.cells[0].isdecimal() for row in body) > len(body) * 0.7
+    titled = _titled_values(body) if width == 2 else set()
     has_times = sum(kind_of(row.cells[0]) == "time" for row in body) > len(body) / 3
     lone = _lone_titles(body)
     for row in rows:
@@ -102,11 +102,9 @@ def _readings(
             reason = COMMENT
         elif header and row.number < header.number:
             reason = "above the header"
-        elif (
-            is_pairs and cells[0][:1].isalpha() and name_clues(cells[0]) & {"setting", "frequency"}
+        elif (titled and _names_only(cells[0], titled)) or (
+            len(cells) == 1 and lone and kind_of(cells[0]) in lone
         ):
-            reason = TITLE  # `Angle;30`
-        elif len(cells) == 1 and lone and kind_of(cells[0]) in lone:
             reason = TITLE
         elif len(cells) != width or (last and not _DIGIT.search(cells[last])):
             is_stamp = not has_times and kind_of(cells[0]) == "time"
@@ -130,6 +128,21 @@ def _is_header(row: Row, names: list[str], first: Row) -> bool:
     cells = list(map(_plain, row.cells))
     is_other = "" != cells[0] == names[0] != _plain(first.cells[0]) and row.number > first.number
     return sorted(cells) == sorted(names) or (is_other and len(cells) >= len(names))
+
+
+def _titled_values(body: list[Row]) -> set[str]:
+    """What a name and a value stand for when they are a title, among rows of two cells."""
+    if sum(row.cells[0].isdecimal() for row in body) > len(body) * 0.7:
+        return {"setting", "frequency"}  # `Angle;30` above `7;-61.5`
+    words = Counter(row.cells[0] for row in body if "power" in name_clues(row.cells[0]))
+    if max(words.values(), default=0) > max(len(body) / 4, 2):
+        return {"setting", "frequency", "pattern"}  # `Pattern 7` above `Power: -61.5`
+    return set()
+
+
+def _names_only(name: str, quantities: set[str]) -> bool:
+    clues = name_clues(name) if name[:1].isalpha() else frozenset()
+    return bool(clues & quantities) and "power" not in clues
 
 
 def _lone_titles(body: list[Row]) -> set[str]:
