@@ -13,7 +13,7 @@ from irs_testbed.logs.column import numbered, renumbered
 from irs_testbed.logs.notation import Part, digits_for, find_parts
 from irs_testbed.logs.options import LogOptions
 from irs_testbed.logs.states import as_states, is_blank
-from irs_testbed.logs.table import NO_PATTERN, Table, check_limit
+from irs_testbed.logs.table import CUT_SHORT, NO_PATTERN, Table, check_limit
 
 BLANK = "its pattern is all 0, which is no state where states count from 1"
 MANGLED = "a spreadsheet turned the pattern into a number"
@@ -87,12 +87,12 @@ def _from_hex(
             if reason == MANGLED and unusable.any() and not options.skip_mangled:
                 raise mangled_error(table, part.column, int(unusable.argmax()))
             table.skip(unusable & bool(reason), reason)
-        if part.pad and table.unterminated and part.column == len(table.columns) - 1:
-            last = as_hex(cells.text(-1))
-            is_cut = last is not None and len(last.digits) < part.length
-            table.skip(
-                is_cut & (table.live == len(table.numbers) - 1), "the file ends in the middle of it"
-            )
+        if part.pad:
+            is_cut = table.may_be_cut(part.column)
+            for row in np.flatnonzero(is_cut).tolist():
+                last = as_hex(table[part.column].text(row))
+                is_cut[row] = last is not None and len(last.digits) < part.length
+            table.skip(is_cut, CUT_SHORT)
     codes, first = renumbered(*(table[part.column].codes for part in parts))
     pieces = [
         [t[c] for c in table[p.column].codes[first].tolist()]

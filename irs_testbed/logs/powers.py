@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from irs_testbed.core.arrays import Floats, mean_dbm, to_dbm
+from irs_testbed.core.arrays import Bools, Floats, mean_dbm, to_dbm
 from irs_testbed.core.errors import excerpt
-from irs_testbed.logs.cells import POWER_UNITS, as_number, as_trace, power_unit, tidy
+from irs_testbed.logs.cells import POWER_UNITS, as_float, as_number, as_trace, power_unit, tidy
 from irs_testbed.logs.column import Column
 from irs_testbed.logs.options import LogOptions
 from irs_testbed.logs.roles import PLAUSIBLE_DB, clues
-from irs_testbed.logs.table import Table
+from irs_testbed.logs.table import CUT_SHORT, Table
 
 _FAR_FROM_ZERO_DB = -25.0
+_FEWEST_TO_COMPARE = 10
 
 
 def reduced(levels_db: Sequence[float] | Floats, how: str | None) -> float:
@@ -50,7 +52,7 @@ def read_powers(table: Table, columns: list[int], options: LogOptions) -> tuple[
         is_zero = (values == 0) & ((values < _FAR_FROM_ZERO_DB).mean() > 0.5)
         problems = {
             "the power is missing or not a number": np.isnan(values),
-            "the file ends in the middle of it": _is_cut(table, c, unit),
+            CUT_SHORT: _cut_rows(table, c),
             f"a power in {unit} is zero or negative": (exponent > 0) & (values <= 0),
             "the power is no possible reading": (np.abs(decibels) > PLAUSIBLE_DB) | is_zero,
         }
@@ -81,10 +83,8 @@ def _traces(table: Table, c: int, unit: str, how: str | None) -> Floats:
             levels_db = exponent * to_dbm(points) if exponent else np.array(points)
             values[code], lengths[code] = reduced(levels_db, how), len(points)
             peaks_db.append(levels_db.max() - np.median(levels_db))
-    if table.unterminated and lengths[column.codes[-1]] < lengths[column.codes].min(
-        where=column.codes != column.codes[-1], initial=np.inf
-    ):
-        values[column.codes[-1]] = np.nan
+    if not (at_end := table.may_be_cut(c)).all():
+        values[lengths < lengths[column.codes[~at_end]].min()] = np.nan
     how = how or "mean"
     table.layout.append(
         f"each trace of {lengths.max():.0f} points reduced to its {how}{' in mW' * (how == 'mean')}"
@@ -97,15 +97,29 @@ def _traces(table: Table, c: int, unit: str, how: str | None) -> Floats:
     return (10 ** (np.minimum(values, 1e3) / 10 / exponent) if exponent else values)[column.codes]
 
 
-def _is_cut(table: Table, c: int, unit: str) -> np.ndarray:
-    """A crash can leave `-6` of `-61.5` on the last line."""
-    cut, last = np.zeros(len(table.live), bool), len(table.numbers) - 1
-    later = "".join(column.text(last) for column in table.columns[c + 1 : table.width])
-    if table.unterminated and table.live[-1] == last and len(cut) > 10 and not later:
-        *shapes, shape = (re.sub(r"\d", "9", tidy(cell)) for cell in table[c].sample)
-        is_fine = re.search("[.,]9", shape) and not POWER_UNITS[unit][1]  # to a tenth of a decibel
-        cut[-1] = not is_fine and shape not in shapes and any(s.startswith(shape) for s in shapes)
+def _cut_rows(table: Table, c: int) -> Bools:
+    if (cut := table.may_be_cut(c)).any():
+        others = table[c].take(~cut).sample
+        cut[cut] = [
+            is_cut_short(table[c].text(row), others) for row in np.flatnonzero(cut).tolist()
+        ]
     return cut
+
+
+def is_cut_short(cell: str, others: Sequence[str]) -> bool:
+    """A crash can leave `-6` of `-61.5`, or `-6.1` of `-6.15e1`, at the end of a file."""
+    shape, shapes = _shape(cell), set(map(_shape, others))
+    whole = [other for other in shapes if other.startswith(shape)]
+    if len(others) < _FEWEST_TO_COMPARE or shape in shapes or not whole:
+        return False
+    has_exponent = any(re.search("9[eE]", other) for other in whole)
+    is_close = re.search("[.,]9", shape) and abs(as_float(cell)) >= 1  # it lost only small digits
+    return has_exponent or not is_close
+
+
+@lru_cache(maxsize=1024)
+def _shape(cell: str) -> str:
+    return re.sub(r"\d", "9", tidy(cell))
 
 
 def read_phases(table: Table, count: int, units: list[str]) -> Floats | None:

@@ -15,7 +15,7 @@ from irs_testbed.logs.column import Column
 from irs_testbed.logs.skipped import SkippedRows
 
 EXPORT_COLUMNS = ["index", "kind", "time", "pattern"]  # then the powers, and then the axes
-NO_PATTERN = "no pattern"
+NO_PATTERN, CUT_SHORT = "no pattern", "the file ends in the middle of it"
 COMMENT, REPEATED_HEADER, TITLE = "a comment", "a repeated header", "text, with no pattern"
 
 
@@ -42,7 +42,7 @@ class Table:
     separator: str | None = None
     headings: dict[int, Heading] = field(default_factory=dict)  # by number
     header_number: int = 0
-    unterminated: bool = False  # the last row may be cut short
+    unterminated: list[int] = field(default_factory=list)  # rows in which a file ends
     is_hex: bool = False  # which does not show how many bits each element has
     grid: tuple[int, int] | None = None  # the rows and columns of a pattern, if the file says
     layout: list[str] = field(default_factory=list)  # how the file was understood
@@ -108,6 +108,12 @@ class Table:
                 f"{self.path} has no usable row. Skipped {summary}. "
                 "Check --pattern, --power, --unit and --where."
             )
+
+    def may_be_cut(self, column: int) -> Bools:
+        """The live rows in which a file ends with this column's cell, and with no line end."""
+        later = self.columns[column + 1 : self.width]
+        rows = [row for row in self.unterminated if not any(it.text(row) for it in later)]
+        return np.isin(self.live, rows)
 
     def row_text(self, row: int) -> str:
         cells = [column.text(row) for column in self.columns[: self.width]]

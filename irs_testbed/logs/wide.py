@@ -38,7 +38,17 @@ def stack_blocks(table: Table) -> Table:
     blocks = np.repeat(np.arange(count) + 1, len(table.numbers))
     table.layout.append(f"{count} tables side by side, with the columns of the first")
     columns.append(Column.of("table", blocks, "condition"))
-    return replace(table, columns=columns, numbers=np.tile(table.numbers, count), width=size)
+    ends = [
+        _last_filled(table, filled, row) // size * len(table.numbers) + row
+        for row in table.unterminated
+    ]
+    numbers = np.tile(table.numbers, count)
+    return replace(table, columns=columns, numbers=numbers, width=size, unterminated=ends)
+
+
+def _last_filled(table: Table, columns: list[int], row: int) -> int:
+    """The place among `columns` of the last one in which this row has a cell."""
+    return max((n for n, c in enumerate(columns) if table.columns[c].text(row)), default=0)
 
 
 def what_columns_are(table: Table, powers: list[int], codebook: Codebook | None) -> str:
@@ -139,6 +149,10 @@ def stack(table: Table, powers: list[int], meaning: str, are_chosen: bool) -> Ta
     if meaning != "patterns" and len(powers) == len(table.columns):  # a bare matrix
         columns.append(Column.of("row", rows + 1, "pattern"))
     table.power_layout = f"{table.label(powers)}, one column per {meaning.removesuffix('s')}"
+    ends = [
+        place * len(powers) + _last_filled(table, powers, table.live[place])
+        for place in np.flatnonzero(np.isin(table.live, table.unterminated)).tolist()
+    ]
     return replace(
-        table, columns=columns, numbers=table.numbers[table.live[rows]], unterminated=False
+        table, columns=columns, numbers=table.numbers[table.live[rows]], unterminated=ends
     )

@@ -204,6 +204,35 @@ def test_every_guess_can_be_overridden(read):
     assert read("a;-1\n1;-60.5\n2;-61.5\n", header=1).labels == ["1", "2"]
 
 
+@pytest.mark.parametrize("layout", ["an unnamed angle", "a column per angle", "side by side"])
+def test_a_last_reading_that_is_cut_short_is_skipped(read, layout):
+    text = THREE_POINTS[layout][0].rstrip()
+    assert len(read(text).kinds) == 36
+    log = read(text[: text.rindex("-") + 2])
+    assert sorted(log.power_dbm.ravel()) == sorted(DBM.ravel()[:-1])
+    assert [entry.reason for entry in log.skipped] == ["the file ends in the middle of it"]
+
+
+def test_a_file_that_is_cut_short_in_a_folder(tmp_path):
+    for c in range(3):
+        text = table("{n},{p}", "pattern,power", channels=[c]).rstrip()
+        (tmp_path / f"angle_{c}.csv").write_text(text if c else text[: text.rindex("-") + 2])
+    log = read_log(tmp_path)
+    assert log.power_dbm.ravel().tolist() == np.delete(DBM, 11).tolist()
+
+
+def test_a_reading_that_lost_its_exponent_is_skipped(read):
+    text = table("{n},{p:.4e}", channels=[0]).removesuffix("e+01\n")
+    assert read(text).power_dbm.ravel().tolist() == DBM[0, :-1].tolist()
+
+
+def test_an_analyzers_file_that_is_cut_short_is_refused(read):
+    text = table("5{i:02}0000000,{p:.3f}", "Freq(Hz),S21(dB)", channels=[0]).rstrip()
+    assert read(text).power_dbm.ravel().tolist() == DBM[0].tolist()
+    with pytest.raises(InputError, match="cut short"):
+        read(text[:-5])
+
+
 def test_a_moving_receiver_is_never_one_channel(read):
     turn = np.linspace(0, 2, 30)
     rows = zip(np.cos(turn), np.sin(turn), -55 + 3 * turn**2 - 5 * turn, strict=True)

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -111,6 +112,9 @@ def joined(path: Path, tables: list[Table]) -> Table:
     columns = [stacked([table.columns[c] for table in tables]) for c in range(len(first.columns))]
     whole = Table(path, columns, numbers, first.row_word, grid=first.grid, layout=first.layout)
     whole.notes = list(dict.fromkeys(note for table in tables for note in table.notes))[:3]
+    starts = accumulate((len(table.numbers) for table in tables), initial=0)
+    for table, start in zip(tables, starts, strict=False):
+        whole.unterminated += [start + row for row in table.unterminated]
     return whole
 
 

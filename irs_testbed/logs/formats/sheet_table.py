@@ -66,8 +66,8 @@ def table_of(path: Path, sheet: Sheet, options: LogOptions, progress: Progress) 
     while not columns[-1].name and columns[-1].cells == [""]:
         columns.pop()
     table = Table(path, columns, np.array(numbers), sheet.row_word, sheet.separator, headings)
-    table.header_number, table.unterminated = max(start, 0), last.unterminated
-    table.notes = sheet.notes
+    table.header_number, table.notes = max(start, 0), sheet.notes
+    table.unterminated = [len(numbers) - 1] * last.unterminated
     return table
 
 
