@@ -102,20 +102,24 @@ def read_log(
 
 def _skip_summaries(table: Table) -> None:
     """Rows such as `Mean`. Among names, `max` is a pattern unless it ends the list with a copy."""
-    first = table[0]
-    if first.role is not None or isinstance(first.cells, np.ndarray):
-        return
-    rows = np.array([bool(SUMMARY.fullmatch(cell)) for cell in first.cells])[first.codes]
-    if first.kind == "text" and table.width <= FEWEST_ELEMENTS:
-        for row in np.flatnonzero(rows).tolist():
-            if first.text(row).strip().lower().startswith(("min", "max")):
-                rows[row] = rows[row:].all() and _copies_an_extreme(table, row)
-    if not (rows[0] or (rows[1:] & (np.diff(first.codes.astype(int)) == 0)).any()):
-        table.skip(rows, "a summary of the other rows")
+    for c in table.having(None)[:FEWEST_ELEMENTS]:
+        column = table[c]
+        if isinstance(column.cells, np.ndarray) or (c and column.kind != "text"):
+            continue
+        rows = np.array([bool(SUMMARY.fullmatch(cell)) for cell in column.cells])[column.codes]
+        if rows[0] or (rows[1:] & (np.diff(column.codes.astype(int)) == 0)).any():
+            continue
+        is_footer = np.logical_and.accumulate(rows[::-1])[::-1]
+        if column.kind == "text" and table.width <= FEWEST_ELEMENTS:
+            for row in np.flatnonzero(rows).tolist():
+                if column.text(row).strip().lower().startswith(("min", "max")):
+                    rows[row] = is_footer[row] and _copies_an_extreme(table, row)
+        table.skip(rows & is_footer if c else rows, "a summary of the other rows")
 
 
 def _copies_an_extreme(table: Table, row: int) -> bool:
-    above = ((table[c].values[:row], table[c].values[row]) for c in table.free[1:])
+    numbers = (table[c].values for c in table.free if table[c].kind == "number")
+    above = ((values[:row], values[row]) for values in numbers)
     return any(
         len(np.unique(values)) > 2 and value in (np.fmin.reduce(values), np.fmax.reduce(values))
         for values, value in above

@@ -72,10 +72,12 @@ def test_patterns_and_powers_on_alternate_lines(read, lines):
     assert by_point(log) == [DBM[0].tolist()]
 
 
+@pytest.mark.parametrize("row", ["{0},{1}", "{1},{0}"])
 @pytest.mark.parametrize(("last_dbm", "count"), [(DBM[0].max(), 12), (-40.0, 13)])
-def test_max_among_names_is_a_summary_only_if_it_copies_a_reading(read, last_dbm, count):
-    lines = [f"{name} side,{p}" for name, p in zip("ABCDEFGHIJKL", DBM[0], strict=True)]
-    assert len(read(["pattern,power", *lines, f"Max,{last_dbm}"]).labels) == count
+def test_max_among_names_is_a_summary_only_if_it_copies_a_reading(read, row, last_dbm, count):
+    readings = [(f"{name} side", p) for name, p in zip("ABCDEFGHIJKL", DBM[0], strict=True)]
+    lines = [row.format(*cells) for cells in [("pattern", "power"), *readings, ("Max", last_dbm)]]
+    assert len(read(lines).labels) == count
 
 
 def test_a_bare_matrix_needs_its_direction(read):
