@@ -16,9 +16,13 @@ _RIDGES = (0.003, 0.1, 3.0)  # unexplained variance over explained, from a quiet
 _LEAST_GAIN = 10.0  # in log evidence
 
 
+def can_find_changes(readings: Readings) -> bool:
+    return readings.states is not None and len(readings.patterns) <= _LONGEST_LOG
+
+
 def find_changes(readings: Readings, rows: Ints) -> list[int]:
     """The places among `rows` at which a new series starts."""
-    if readings.states is None or len(readings.patterns) > _LONGEST_LOG:
+    if not can_find_changes(readings):
         return []
     steps_db = np.diff(readings.power_dbm[rows])
     if (steps_db >= 0).all() or (steps_db <= 0).all():  # sorted by power, and not by time

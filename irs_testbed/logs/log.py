@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from irs_testbed.core.arrays import Bools
 from irs_testbed.core.errors import InputError
 from irs_testbed.core.limits import MAX_RECEIVERS
 from irs_testbed.core.reading import TRAINING
@@ -13,7 +14,7 @@ from irs_testbed.core.recording import Recording
 from irs_testbed.core.surface import Surface
 from irs_testbed.logs.cells import FEWEST_ELEMENTS
 from irs_testbed.logs.codebook import open_codebook
-from irs_testbed.logs.column import numbered, renumbered
+from irs_testbed.logs.column import Column, numbered, renumbered
 from irs_testbed.logs.comparison import Readings
 from irs_testbed.logs.conditions import choose_rows, skip_generator_off
 from irs_testbed.logs.files import open_table
@@ -111,10 +112,14 @@ def _skip_summaries(table: Table) -> None:
             continue
         is_footer = np.logical_and.accumulate(rows[::-1])[::-1]
         if column.kind == "text" and table.width <= FEWEST_ELEMENTS:
-            for row in np.flatnonzero(rows).tolist():
-                if column.text(row).strip().lower().startswith(("min", "max")):
-                    rows[row] = is_footer[row] and _copies_an_extreme(table, row)
+            for row in _min_and_max(column, rows):
+                rows[row] = is_footer[row] and _copies_an_extreme(table, row)
         table.skip(rows & is_footer if c else rows, "a summary of the other rows")
+
+
+def _min_and_max(column: Column, summaries: Bools) -> list[int]:
+    rows = np.flatnonzero(summaries).tolist()
+    return [row for row in rows if column.text(row).strip().lower().startswith(("min", "max"))]
 
 
 def _copies_an_extreme(table: Table, row: int) -> bool:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -99,25 +98,27 @@ def _traces(table: Table, c: int, unit: str, how: str | None) -> Floats:
 
 def _cut_rows(table: Table, c: int) -> Bools:
     if (cut := table.may_be_cut(c)).any():
-        others = table[c].take(~cut).sample
-        cut[cut] = [
-            is_cut_short(table[c].text(row), others) for row in np.flatnonzero(cut).tolist()
-        ]
+        cells = [table[c].text(row) for row in np.flatnonzero(cut).tolist()]
+        cut[cut] = are_cut_short(cells, table[c].take(~cut).sample)
     return cut
 
 
-def is_cut_short(cell: str, others: Sequence[str]) -> bool:
+def are_cut_short(cells: Sequence[str], others: Sequence[str]) -> list[bool]:
     """A crash can leave `-6` of `-61.5`, or `-6.1` of `-6.15e1`, at the end of a file."""
-    shape, shapes = _shape(cell), set(map(_shape, others))
+    shapes = set(map(_shape, others)) if len(others) >= _FEWEST_TO_COMPARE else set()
+    return [_is_cut_short(cell, shapes) for cell in cells]
+
+
+def _is_cut_short(cell: str, shapes: set[str]) -> bool:
+    shape = _shape(cell)
     whole = [other for other in shapes if other.startswith(shape)]
-    if len(others) < _FEWEST_TO_COMPARE or shape in shapes or not whole:
+    if shape in shapes or not whole:
         return False
     has_exponent = any(re.search("9[eE]", other) for other in whole)
     is_close = re.search("[.,]9", shape) and abs(as_float(cell)) >= 1  # it lost only small digits
     return has_exponent or not is_close
 
 
-@lru_cache(maxsize=1024)
 def _shape(cell: str) -> str:
     return re.sub(r"\d", "9", tidy(cell))
 

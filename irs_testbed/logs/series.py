@@ -6,11 +6,12 @@ import numpy as np
 
 from irs_testbed.core.arrays import Ints
 from irs_testbed.logs.cells import kind_of
-from irs_testbed.logs.changes import find_changes
+from irs_testbed.logs.changes import can_find_changes, find_changes
 from irs_testbed.logs.column import earlier_visits, numbered, renumbered, rows_by_group
 from irs_testbed.logs.comparison import Readings
 from irs_testbed.logs.conditions import Axis, guess
 from irs_testbed.logs.names import name_clues
+from irs_testbed.logs.skipped import first_lines
 from irs_testbed.logs.table import REPEATED_HEADER, Table
 
 SERIES = "series"
@@ -25,7 +26,7 @@ def find_series(table: Table, readings: Readings, points: Ints, always: bool) ->
     sections = np.cumsum(marks > 0)
     series, doubts, unmarked = np.zeros(len(points), int), [], []
     has_repeats = renumbered(points, readings.patterns)[0].max() + 1 < len(points)
-    may_split = has_repeats or marks.any() or readings.states is not None
+    may_split = has_repeats or marks.any() or can_find_changes(readings)
     for rows in rows_by_group(points) if may_split else ():
         strengths = np.zeros(len(rows), int)
         for n in np.flatnonzero(np.diff(sections[rows])) + 1:
@@ -61,7 +62,7 @@ def find_series(table: Table, readings: Readings, points: Ints, always: bool) ->
     if not series.any():
         return None
     if unmarked:
-        shown = ", ".join(map(str, sorted(unmarked)[:5])) + ", ..." * (len(unmarked) > 5)
+        shown = first_lines(sorted(unmarked))
         table.notes.append(f"The readings show a new channel from about {table.row_word} {shown}.")
     table.notes.append(guess(SERIES, SERIES, True))
     if not titles:

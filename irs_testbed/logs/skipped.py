@@ -7,6 +7,10 @@ from irs_testbed.core.errors import excerpt
 _LINES_LISTED, _LINES_SHOWN = 20, 5
 
 
+def first_lines(lines: list[int]) -> str:
+    return ", ".join(map(str, lines[:_LINES_SHOWN])) + ", ..." * (len(lines) > _LINES_SHOWN)
+
+
 @dataclass
 class Skipped:
     """The rows that were left out for one reason."""
@@ -17,11 +21,9 @@ class Skipped:
     lines: list[int] = field(default_factory=list)  # the first few
 
     def summary(self, row_word: str) -> str:
-        shown = ", ".join(map(str, self.lines[:_LINES_SHOWN]))
-        more = ", ..." if self.count > _LINES_SHOWN else ""
         example = f": {excerpt(self.example)}" if self.example else ""
         rows = f"{self.count:,} row{'s' * (self.count > 1)}"
-        return f"{rows}: {self.reason}. At {row_word} {shown}{more}{example}"
+        return f"{rows}: {self.reason}. At {row_word} {first_lines(self.lines)}{example}"
 
 
 class SkippedRows(dict[str, Skipped]):

@@ -11,7 +11,7 @@ from irs_testbed.core.errors import InputError, excerpt, unknown_name
 from irs_testbed.logs.column import Column
 from irs_testbed.logs.names import name_clues, split_unit
 from irs_testbed.logs.options import LogOptions
-from irs_testbed.logs.powers import is_cut_short, reduced
+from irs_testbed.logs.powers import are_cut_short, reduced
 from irs_testbed.logs.table import Table
 
 TOUCHSTONE = re.compile(r"(?i)\.(?:s([1-9])p|ts)")
@@ -66,7 +66,7 @@ def read_trace(path: Path, text: str, options: LogOptions) -> Table | None:
 def _check_last_number(text: str) -> None:
     if not text.endswith("\n"):
         *others, last = (re.split(r"[,;\t ]", line)[-1] for line in text.split("\n")[-200:])
-        if re.match(r"[-+]?\d", last) and is_cut_short(last, others):
+        if re.match(r"[-+]?\d", last) and are_cut_short([last], others)[0]:
             raise ValueError(f"it ends in {last}")
 
 
